@@ -1,0 +1,3 @@
+from skystation.cli.main import run
+
+run()

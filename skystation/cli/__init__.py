@@ -1,0 +1,1 @@
+"""The command line. Arguments and printing only; heavy libraries are imported inside the commands."""

@@ -1,0 +1,42 @@
+"""Options that several station commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from skystation import times
+from skystation.errors import InputError
+
+DEFAULT_CONFIG = Path("station.toml")
+
+ConfigFile = Annotated[
+    Path,
+    typer.Option(
+        "--config", "-c", metavar="FILE", envvar="SKYSTATION_CONFIG", help="The station's TOML file."
+    ),
+]
+Start = Annotated[
+    str | None,
+    typer.Option("--start", metavar="TIME", help="From this date or time (ISO 8601; UTC by default)."),
+]
+End = Annotated[
+    str | None, typer.Option("--end", metavar="TIME", help="Up to, and not including, this time.")
+]
+
+
+def time_option(text: str | None, option: str, default: int) -> int:
+    if text is None:
+        return default
+    try:
+        return times.parse_time(text)
+    except InputError as error:
+        raise typer.BadParameter(str(error), param_hint=option) from None
+
+
+def period(start: str | None, end: str | None) -> tuple[int, int]:
+    """``--start`` and ``--end`` in milliseconds; the whole record where they are left out."""
+    first, last = time_option(start, "--start", times.BEGINNING), time_option(end, "--end", times.END)
+    if last <= first:
+        raise typer.BadParameter("it must be later than --start", param_hint="--end")
+    return first, last

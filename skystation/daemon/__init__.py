@@ -1,0 +1,1 @@
+"""The long-running process. Schedule, buses, spool, supervision and health."""

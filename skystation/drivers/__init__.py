@@ -1,0 +1,1 @@
+"""Transports and instruments. Nothing here knows the database."""

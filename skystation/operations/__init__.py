@@ -1,0 +1,1 @@
+"""What the station commands do, as functions that a script can call too."""

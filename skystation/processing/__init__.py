@@ -1,0 +1,1 @@
+"""Science as plain functions, with no clock, file, device or database inside."""

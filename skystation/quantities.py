@@ -1,0 +1,21 @@
+"""The glossary: what the station measures, and the one unit in which each value is held."""
+
+#: Broadband irradiance, with pvlib's names.
+BROADBAND = ("ghi", "dni", "dhi", "poa_global")
+#: Erythemally weighted irradiance.
+ERYTHEMAL = ("uver_global", "uver_diffuse", "uver_tilted")
+#: Quantities whose samples carry a plane.
+TILTED = ("poa_global", "uver_tilted")
+
+UNITS = {
+    **dict.fromkeys((*BROADBAND, *ERYTHEMAL, "ground_reflected", "longwave_down"), "W/m²"),
+    "albedo": "1",
+    "temp_air": "°C",
+    "relative_humidity": "%",
+    "pressure": "Pa",
+    "wind_speed": "m/s",
+    "wind_direction": "°",
+    "body_temperature": "°C",
+    # A bit field. It is kept in `readings`, and has no one-minute statistics.
+    "status": "",
+}

@@ -1,0 +1,1 @@
+"""A simulated sky, and instruments that report it beneath the real drivers."""

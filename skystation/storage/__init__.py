@@ -1,0 +1,1 @@
+"""Schema, migrations, job table and queries, for SQLite and PostgreSQL."""

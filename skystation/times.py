@@ -1,0 +1,68 @@
+"""Time inside skystation is whole milliseconds since 1970-01-01 UTC. This module converts at the edge."""
+
+import re
+import time
+from datetime import UTC, datetime, timedelta
+
+from skystation.errors import InputError
+
+SECOND = 1000
+MINUTE = 60 * SECOND
+HOUR = 60 * MINUTE
+DAY = 24 * HOUR
+#: Bounds for "all of the record": the years 1800 and 9000.
+BEGINNING = -5_364_662_400_000
+END = 221_845_392_000_000
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_UNITS = {"ms": 1, "s": SECOND, "m": MINUTE, "min": MINUTE, "h": HOUR, "d": DAY}
+
+
+def now() -> int:
+    """The system clock."""
+    return time.time_ns() // 1_000_000
+
+
+def from_datetime(moment: datetime) -> int:
+    """Milliseconds of a time-zone-aware datetime."""
+    return (moment - _EPOCH) // timedelta(milliseconds=1)
+
+
+def to_datetime(ms: int) -> datetime:
+    return _EPOCH + timedelta(milliseconds=int(ms))
+
+
+def iso(ms: int) -> str:
+    """ISO 8601 in UTC, such as ``2026-03-01T12:00:00Z``, with milliseconds only where there are any."""
+    text = to_datetime(ms).isoformat(timespec="milliseconds" if ms % SECOND else "seconds")
+    return text.replace("+00:00", "Z")
+
+
+def parse_time(text: str) -> int:
+    """An ISO 8601 date or time as typed in an option. Without an offset it is UTC."""
+    try:
+        moment = datetime.fromisoformat(text.strip())
+    except ValueError:
+        raise InputError(f"{text!r} is not a time: write it as 2026-03-01 or 2026-03-01T12:00Z") from None
+    ms = from_datetime(moment if moment.tzinfo else moment.replace(tzinfo=UTC))
+    if not BEGINNING <= ms <= END:
+        raise InputError(f"{text!r} is outside the years 1800 to 9000")
+    return ms
+
+
+def parse_duration(text: str) -> int:
+    """Milliseconds in a text such as ``500ms``, ``1s``, ``10min``, ``2h`` or ``30d``."""
+    match = re.fullmatch(r"\s*(\d{1,9}(?:\.\d+)?)\s*(ms|s|min|m|h|d)\s*", text)
+    if not match:
+        raise ValueError(
+            f'{text!r} is not a duration: write a number and a unit, as in "1s", "10min" or "2h"'
+        )
+    return round(float(match[1]) * _UNITS[match[2]])
+
+
+def span_text(ms: float) -> str:
+    """A length of time for people: ``3 s``, ``12 min``, ``2.5 h``, ``40 d``."""
+    for unit, size, limit in (("ms", 1, SECOND), ("s", SECOND, 2 * MINUTE), ("min", MINUTE, 2 * HOUR)):
+        if abs(ms) < limit:
+            return f"{ms / size:.3g} {unit}"
+    return f"{ms / HOUR:.3g} h" if abs(ms) < 2 * DAY else f"{round(ms / DAY, 1):g} d"
