@@ -1,0 +1,1 @@
+"""Readers of irradiance files. Start from `skystation.formats.irradiance.reader`."""

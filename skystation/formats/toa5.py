@@ -1,0 +1,111 @@
+"""Campbell Scientific's TOA5 tables: the header, and one row at a time. Standard library only."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from skystation.errors import InputError
+from skystation.formats import text
+
+HEADER_LINES = 4
+
+_START = re.compile(r"""[\s"']*TOA5["']?\s*([,;\t|])""", re.IGNORECASE)
+_STAMP = re.compile(r"(\d{4}-\d\d-\d\d)[ T](\d\d)(:\d\d(?::\d\d(?:\.\d+)?)?)", re.ASCII)
+
+
+@dataclass(frozen=True)
+class Field:
+    name: str
+    unit: str
+    #: What the logger made of its scans: ``Avg``, ``Smp``, ``Max``, ``Std``, ``WVc`` and so on.
+    processing: str
+
+    @property
+    def is_mean(self) -> bool:
+        """True for a mean over the interval that ends at the row's stamp."""
+        return self.processing.lower() in ("avg", "wvc")
+
+
+@dataclass(frozen=True)
+class Header:
+    station: str
+    model: str
+    serial: str
+    table: str
+    fields: tuple[Field, ...]
+    delimiter: str = ","
+
+    def index(self, name: str) -> int | None:
+        """The position of a field. Case does not matter, as in the logger's language."""
+        names = [field.name.lower() for field in self.fields]
+        return names.index(name.lower()) if name.lower() in names else None
+
+
+@dataclass(frozen=True)
+class Row:
+    #: By the logger's clock, which has no zone.
+    stamp: datetime
+    #: The logger's counter, which can start again at 0. None if the table has none.
+    record: int | None
+    #: By field name; NaN where the cell is missing or holds text.
+    values: dict[str, float]
+
+
+def is_toa5(first_line: str) -> bool:
+    return bool(_START.match(first_line))
+
+
+def parse_header(lines: Sequence[str]) -> Header:
+    """Read the four header lines. Raises `InputError`, whose message the caller prefixes with the file."""
+    start = _START.match(lines[0]) if lines else None
+    if not start:
+        raise InputError("not a TOA5 table: its first cell is not TOA5")
+    if len(lines) < HEADER_LINES:
+        raise InputError(f"the TOA5 header has {len(lines)} of its {HEADER_LINES} lines")
+    about, names, units, processing = (text.split(line, start[1]) for line in lines[:HEADER_LINES])
+    while names and not names[-1]:
+        names.pop()
+    if not names:
+        raise InputError("the TOA5 header names no fields")
+    if any(re.match(r"\d+[-/.]\d+[-/.]\d+", row[0]) for row in (names, units, processing)):
+        raise InputError("the TOA5 header lacks one of its lines: names, units and processing")
+    padding = [""] * max(4, len(names))
+    station, model, serial = (about + padding)[1:4]
+    table = [cell for cell in about[4:8] if cell][-1:] or [""]
+    fields = tuple(map(Field, names, units + padding, processing + padding))
+    return Header(station, model, serial, table[0], fields, start[1])
+
+
+def _stamp(cell: str) -> datetime:
+    match = _STAMP.fullmatch(cell)
+    try:
+        if match and match[2] == "24":  # the logger software can write midnight as 24:00
+            return datetime.fromisoformat(f"{match[1]} 00{match[3]}") + timedelta(days=1)
+        if match:
+            return datetime.fromisoformat(cell)
+    except (ValueError, OverflowError):
+        pass
+    raise InputError(f"{text.shorten(cell)!r} is not a time as the logger writes it (2026-03-01 12:00:00)")
+
+
+def _number(cell: str, decimal: str) -> float:
+    try:
+        return text.parse_number(cell, decimal)
+    except ValueError:
+        return math.nan
+
+
+def parse_row(header: Header, line: str) -> Row:
+    """One data line as the logger wrote it. Raises `InputError` if it is damaged or has no time."""
+    cells, width = text.split(line.rstrip("\r\n"), header.delimiter), len(header.fields)
+    if len(cells) < width or any(cells[width:]):
+        raise InputError(f"the row has {len(cells)} cells, and the header {width}")
+    when, counter = header.index("TIMESTAMP"), header.index("RECORD")
+    if when is None:
+        raise InputError("the table has no TIMESTAMP field")
+    numbers = [_number(cell, "," if header.delimiter != "," and "," in cell else ".") for cell in cells]
+    record = None if counter is None or math.isnan(numbers[counter]) else int(numbers[counter])
+    values = {f.name: numbers[n] for n, f in enumerate(header.fields) if n not in (when, counter)}
+    return Row(_stamp(cells[when]), record, values)
