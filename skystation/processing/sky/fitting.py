@@ -1,0 +1,69 @@
+"""How far scans lie from each standard sky, by the methods that compare patch with patch.
+
+`values` is (scans, directions), with NaN for what is left out; `skies` is (scans, 15, directions), to any
+scale. Residuals are (scans, 15), and NaN where a scan lacks what the method needs.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float32]
+
+#: In `robust`, a deviation in ln(measured / model) well beyond this counts as a cloud and not as noise.
+ROBUST_SCALE = 0.05
+
+
+def _rmsd(values: Floats, skies: Floats, scale: Floats) -> Floats:
+    used = np.isfinite(values)
+    difference = skies / scale[..., None]
+    difference -= np.where(used, values, 0)[:, None]
+    difference *= difference
+    weights = (used / used.sum(axis=1, keepdims=True)).astype(np.float32)
+    return np.sqrt(difference @ weights[..., None])[..., 0]
+
+
+def _horizontal(values: Floats, skies: Floats, factor: NDArray[np.float64]) -> tuple[Floats, Floats]:
+    """Horizontal illuminance of the scans and of the models, both corrected for the missing patches."""
+    weights = np.isfinite(values) * factor.astype(np.float32)
+    weights *= np.pi / weights.sum(axis=1, keepdims=True)
+    return np.nansum(values * weights, axis=1), (skies @ weights[..., None])[..., 0]
+
+
+def normalised_luminance(values: Floats, skies: Floats, factor: NDArray[np.float64]) -> Floats:
+    """NL (Tregenza 2004): RMSD after dividing each sky by its horizontal illuminance, in 1/sr."""
+    measured, modelled = _horizontal(values, skies, factor)
+    return _rmsd(values / measured[:, None], skies, modelled)
+
+
+def relative_zenith_luminance(values: Floats, skies: Floats, zenith: int) -> Floats:
+    """RZL (García, de Blas and Torres): RMSD after dividing each sky by its zenith patch."""
+    residuals = _rmsd(values / values[:, zenith, None], skies, skies[:, :, zenith])
+    return np.where(np.isfinite(values[:, zenith, None]), residuals, np.float32("nan"))
+
+
+def zenith_ratio(
+    values: Floats, skies: Floats, factor: NDArray[np.float64], zenith: int
+) -> tuple[Floats, Floats]:
+    """Lz/Dv (Kittler, Perez and Darula) of each scan, and its distance from each type's."""
+    measured, modelled = _horizontal(values, skies, factor)
+    ratio = values[:, zenith] / measured
+    return ratio, np.abs(skies[:, :, zenith] / modelled - ratio[:, None])
+
+
+def robust(values: Floats, log_skies: Floats) -> tuple[Floats, Floats]:
+    """Residuals that clouds barely move, and the misfit of the best type.
+
+    Each type is scaled by the median of ln(measured / model), so no single patch sets the scale. With d
+    the absolute deviations from that median and s `ROBUST_SCALE`, the residual is the geometric mean of
+    s + d, less s. The misfit is the arithmetic mean of d.
+    """
+    count = np.isfinite(values).sum(axis=1)
+    ratios = np.log(values)[:, None] - log_skies
+    ratios.sort(axis=-1)  # NaN goes last
+    ratios = ratios[..., : max(1, count.max())]
+    scans = np.arange(len(values))
+    median = (ratios[scans, :, (count - 1) // 2] + ratios[scans, :, count // 2]) / 2
+    deviation = np.fmax(np.abs(ratios - median[..., None]), 0)  # NaN becomes 0, which adds nothing below
+    loss = np.log(1 + deviation / ROBUST_SCALE).sum(axis=-1) / count[:, None].astype(np.float32)
+    misfit = deviation[scans, loss.argmin(axis=1)].sum(axis=-1) / count.astype(np.float32)
+    return ROBUST_SCALE * np.expm1(loss), misfit

@@ -1,0 +1,112 @@
+"""What every classification method returns, for scans and for images."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+QUANTITIES = ("luminance", "radiance")
+#: Left and right are as seen by someone who faces the sun.
+REGIONS = ("whole", "left", "right")
+SCAN_METHODS = ("robust", "nl", "rgi", "rzl")
+METHODS = (*SCAN_METHODS, "rmse")
+
+
+class SkyType(NamedTuple):
+    """One method's answer for one region of one sky."""
+
+    quantity: str
+    method: str
+    region: str
+    #: 1 to 15, or None if the sky is not classifiable; `reason` then says why.
+    sky_type: int | None
+    #: The method's own measure of distance from the type. It compares types, and not methods.
+    residual: float | None = None
+    runner_up: int | None = None
+    runner_up_residual: float | None = None
+    #: The groups, 1 to 6, that ``rgi`` found before it reduced them to a type.
+    gradation: int | None = None
+    indicatrix: int | None = None
+    #: Mean |ln(measured / model)| for the type that ``robust`` finds here: the same for every method.
+    misfit: float | None = None
+    #: False if the region fits no standard type, so that `sky_type` is merely the nearest.
+    fits: bool | None = None
+    #: Whether this method gives both halves the same type.
+    symmetric: bool | None = None
+    reason: str = ""
+
+
+@dataclass(frozen=True)
+class SkyTypes:
+    """The fields of `SkyType` for many scans, as arrays. What is None there is 0 or NaN here."""
+
+    quantity: str
+    method: str
+    region: str
+    sky_type: NDArray[np.int8]
+    residual: NDArray[np.float32]
+    runner_up: NDArray[np.int8]
+    runner_up_residual: NDArray[np.float32]
+    gradation: NDArray[np.int8]
+    indicatrix: NDArray[np.int8]
+    misfit: NDArray[np.float32]
+    #: These two are 1 for true, 0 for false and -1 for unknown.
+    fits: NDArray[np.int8]
+    symmetric: NDArray[np.int8]
+    reason: NDArray[np.object_]
+
+    def __iter__(self) -> Iterator[SkyType]:
+        """Each scan's answer in turn."""
+
+        def whole(values: NDArray[np.int8]) -> list[int | None]:
+            return [value or None for value in values.tolist()]
+
+        def real(values: NDArray[np.float32]) -> list[float | None]:
+            return np.where(np.isfinite(values), values.astype(float).round(6), None).tolist()  # type: ignore[call-overload]
+
+        def truth(values: NDArray[np.int8]) -> list[bool | None]:
+            return [(False, True, None)[value] for value in values.tolist()]
+
+        for fields in zip(
+            whole(self.sky_type),
+            real(self.residual),
+            whole(self.runner_up),
+            real(self.runner_up_residual),
+            whole(self.gradation),
+            whole(self.indicatrix),
+            real(self.misfit),
+            truth(self.fits),
+            truth(self.symmetric),
+            self.reason.tolist(),
+            strict=True,
+        ):
+            yield SkyType(self.quantity, self.method, self.region, *fields)
+
+
+def by_scan(results: Sequence[SkyTypes]) -> Iterator[tuple[SkyType, ...]]:
+    """All the answers for the first scan, then all for the second, and so on."""
+    return zip(*results, strict=True)
+
+
+def nearest_type(quantity: str, method: str, region: str, residuals: ArrayLike) -> SkyType:
+    """The answer of a method that has measured a sky's distance from each of the 15 types."""
+    distances = np.asarray(residuals, dtype=float)
+    best, second = np.argsort(distances, kind="stable")[:2].tolist()
+    return SkyType(
+        quantity, method, region, best + 1, float(distances[best]), second + 1, float(distances[second])
+    )
+
+
+def complete(answers: Sequence[SkyType], from_scan: Sequence[SkyType]) -> list[SkyType]:
+    """Give answers found on an image's pixels their symmetry, and the fit of the same sky's scan."""
+    fit = {(other.quantity, other.region): (other.misfit, other.fits) for other in from_scan}
+    types = {answer[:3]: answer.sky_type for answer in answers}
+    completed = []
+    for answer in answers:
+        left, right = (types.get((answer.quantity, answer.method, half)) for half in REGIONS[1:])
+        misfit, fits = fit.get((answer.quantity, answer.region), (None, None))
+        symmetric = left == right if left and right else None
+        completed.append(answer._replace(misfit=misfit, fits=fits, symmetric=symmetric))
+    return completed
