@@ -1,5 +1,6 @@
 """Building blocks for everything that is validated from the configuration file."""
 
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -31,6 +32,15 @@ def _duration(value: object) -> int:
     return ms
 
 
+def _size(value: object) -> int:
+    match = (
+        re.fullmatch(r"\s*(\d{1,15}(?:\.\d+)?)\s*([kMGT]?)B\s*", value) if isinstance(value, str) else None
+    )
+    if not match:
+        raise ValueError('a size needs quotes and a unit, as in "500MB" or "2GB"')
+    return round(float(match[1]) * 1000 ** ["", "k", "M", "G", "T"].index(match[2]))
+
+
 def _beside_file(path: Path, info: ValidationInfo) -> Path:
     base = (info.context or {}).get("directory")
     return base / path.expanduser() if base else path.expanduser()
@@ -44,6 +54,8 @@ def _name(text: str) -> str:
 
 #: Written as text ("10min") and held as milliseconds. Give a default as ``duration("10min")``.
 Duration = Annotated[int, BeforeValidator(_duration), PlainSerializer(lambda ms: f"{ms}ms")]
+#: Written as text ("2GB") and held as bytes. Give a default as ``size("2GB")``.
+Size = Annotated[int, BeforeValidator(_size), PlainSerializer(lambda count: f"{count}B")]
 #: A path; a relative one starts at the configuration file's directory.
 ConfigPath = Annotated[Path, AfterValidator(_beside_file)]
 #: Any text a user may choose. Pass it through ``files.safe_name`` before it becomes part of a path.
@@ -54,6 +66,10 @@ def duration(default: str) -> int:
     """The default of a `Duration` field, written as a user would write it."""
     field: int = Field(default=default)  # type: ignore[assignment]
     return field
+
+
+#: The default of a `Size` field, likewise.
+size = duration
 
 
 class Site(Model):

@@ -1,0 +1,7 @@
+"""The ``[images]`` section."""
+
+from skystation.model import Model
+
+
+class ImageSettings(Model):
+    """How brackets are merged."""

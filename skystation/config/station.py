@@ -1,0 +1,118 @@
+"""The tables of a station's configuration."""
+
+from pathlib import Path
+from typing import Annotated
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, Field, SecretStr, field_validator
+
+from skystation.config.images import ImageSettings
+from skystation.config.irradiance import ClearSkySettings, QcSettings, TiltSettings, UvSettings
+from skystation.config.sky import SkySettings
+from skystation.drivers.base import Settings
+from skystation.model import ConfigPath, Duration, Model, Site, Size, duration, size
+from skystation.times import DAY
+
+
+class StorageSettings(Model):
+    #: Holds station.db, the images, the spool and the drivers' state.
+    directory: ConfigPath = Path("data")
+    #: A PostgreSQL database, instead of station.db.
+    url: SecretStr | None = None
+    #: The PostgreSQL schema, so that several stations can share one database.
+    namespace: str | None = Field(default=None, pattern=r"^[a-z_][a-z0-9_]{0,62}$")
+    #: Capture of images stops when the disk has less than this free, so that readings can go on.
+    reserve: Size = size("1GB")
+
+    @field_validator("url")
+    @classmethod
+    def _postgresql(cls, url: SecretStr | None) -> SecretStr | None:
+        if url and not url.get_secret_value().startswith(
+            ("postgresql://", "postgres://", "postgresql+psycopg://")
+        ):
+            raise ValueError('it must start with "postgresql://"; leave it out to use SQLite')
+        return url
+
+    @property
+    def images(self) -> Path:
+        return self.directory / "images"
+
+    @property
+    def spool(self) -> Path:
+        return self.directory / "spool"
+
+    @property
+    def state(self) -> Path:
+        return self.directory / "state"
+
+    @property
+    def location(self) -> str | Path:
+        """The database's URL, which may hold a password, or its file."""
+        return self.url.get_secret_value() if self.url else self.directory / "station.db"
+
+
+def _at_least_a_day(ms: int) -> int:
+    if ms < DAY:
+        raise ValueError('the shortest retention is "1d"')
+    return ms
+
+
+_Age = Annotated[Duration, AfterValidator(_at_least_a_day)]
+
+
+class RetentionSettings(Model):
+    """How long things are kept. Whatever is left out is kept for ever."""
+
+    raw_frames: _Age | None = None
+    jpeg_frames: _Age | None = None
+    events: _Age | None = None
+
+
+class AlertSettings(Model):
+    #: Receives each alert as a JSON POST.
+    webhook: SecretStr | None = None
+    #: A program and its arguments. It receives each alert as JSON on standard input.
+    command: list[str] | None = Field(default=None, min_length=1)
+    #: How long a fault must last before it is announced.
+    after: Duration = duration("2min")
+    #: Warn when the disk will reach its reserve within this time.
+    disk_warning: Duration = duration("14d")
+    #: False for a station with no time service, whose clock is set by hand.
+    unsynchronised_clock: bool = True
+
+    @field_validator("webhook")
+    @classmethod
+    def _http(cls, url: SecretStr | None) -> SecretStr | None:
+        if url:
+            try:
+                parts = urlsplit(url.get_secret_value())
+                usable = parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
+            except ValueError:  # its text may quote the secret
+                usable = False
+            if not usable:
+                raise ValueError("it must be an http:// or https:// address")
+        return url
+
+
+class WorkerSettings(Model):
+    #: Worker processes that the daemon keeps running. 0 leaves the jobs to ``skystation worker``.
+    count: int = Field(default=1, ge=0, le=64)
+    #: A job that takes longer is stopped and counts as a failed attempt.
+    deadline: Duration = duration("30min")
+
+
+class Config(Model):
+    """A whole station. `skystation.config.load.load_config` reads one from its file."""
+
+    site: Site
+    storage: StorageSettings = Field(default_factory=StorageSettings)
+    instruments: tuple[Settings, ...] = Field(default=(), alias="instrument")
+    workers: WorkerSettings = WorkerSettings()
+    alerts: AlertSettings = AlertSettings()
+    retention: RetentionSettings = RetentionSettings()
+    sky: SkySettings = SkySettings()
+    images: ImageSettings = ImageSettings()
+    qc: QcSettings = QcSettings()
+    clearsky: ClearSkySettings = ClearSkySettings()
+    uv: UvSettings = UvSettings()
+    tilt: TiltSettings = TiltSettings()
