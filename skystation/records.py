@@ -101,7 +101,7 @@ class Frame:
 
 @dataclass(frozen=True, slots=True)
 class Bracket:
-    """A series of exposures of one sky. Storing one with the same instrument and time adds only new frames."""
+    """A series of exposures of one sky. Storing it again adds only frames that are new."""
 
     instrument: str
     time: int
@@ -141,4 +141,13 @@ class Checkpoint:
     state: dict[str, Any]
 
 
-Record = Signal | Sample | Scan | Bracket | Event | Checkpoint
+@dataclass(frozen=True, slots=True)
+class ClockStep:
+    """The clock was set back: what `instruments` recorded from `start` up to `stop` has the wrong time."""
+
+    start: int
+    stop: int
+    instruments: list[str]
+
+
+Record = Signal | Sample | Scan | Bracket | Event | Checkpoint | ClockStep

@@ -6,6 +6,10 @@ import pytest
 from hypothesis import settings
 
 from skystation.cli.main import main
+from skystation.config.connect import open_database
+from skystation.config.load import load_config
+from skystation.workers.job import Bench
+from tests.stations import write_station
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -36,3 +40,27 @@ def cli(capsys):
         return Result(status, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    from tests.postgres import Server
+
+    with Server() as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def storage_table(request):
+    """The [storage] table of a station with an empty database, once for each kind."""
+    if request.param == "sqlite":
+        return ""
+    return f'[storage]\nurl = "{request.getfixturevalue("postgres").new_database()}"\n'
+
+
+@pytest.fixture
+def bench(tmp_path, storage_table):
+    """An empty station, in `tmp_path / "station.toml"`, once on each kind of database."""
+    config = load_config(write_station(tmp_path, storage_table))
+    with open_database(config) as database:
+        yield Bench(config, database)

@@ -1,0 +1,115 @@
+"""Many rows in and out, at the speed of the database rather than of SQLAlchemy's row handling."""
+
+import json
+from collections.abc import Mapping, Sequence
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import sqlalchemy as sa
+from numpy.typing import NDArray
+from sqlalchemy import Connection, Table
+from sqlalchemy.dialects import postgresql, sqlite
+
+from skystation.storage.stamps import stamp
+
+#: Column name to an array or list, or to one value for all rows. NaN in a float array is stored as NULL.
+Columns = Mapping[str, Any]
+
+_ROWS_PER_STATEMENT = 200
+
+
+def upsert(connection: Connection, table: Table) -> postgresql.Insert | sqlite.Insert:
+    """An INSERT that has ``on_conflict_do_nothing`` and ``on_conflict_do_update``."""
+    return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
+
+
+def insert_columns(
+    connection: Connection, table: Table, columns: Columns, *, keep_existing: bool = False
+) -> int:
+    """Insert rows given by column, and return how many were added. Give them in key order for speed."""
+    lists = {
+        name: _as_list(table.c[name], v) for name, v in columns.items() if isinstance(v, list | np.ndarray)
+    }
+    constants = {name: _stored(table.c[name], value) for name, value in columns.items() if name not in lists}
+    if len({len(values) for values in lists.values()}) != 1:
+        raise ValueError(f"columns for {table.name} must include lists, all of one length")
+    if not next(iter(lists.values())):
+        return 0
+    names = ", ".join(f'"{name}"' for name in (*lists, *constants))
+    head, tail = f"INSERT INTO {table.name} ({names})", " ON CONFLICT DO NOTHING" if keep_existing else ""
+    if connection.dialect.name != "sqlite":
+        kinds = {name: table.c[name].type.compile(connection.dialect) for name in columns}
+        arrays = ", ".join(f"CAST(%s AS {kinds[name]}[])" for name in lists)
+        fixed = "".join(f", CAST(%s AS {kinds[name]})" for name in constants)
+        sql = f"{head} SELECT *{fixed} FROM unnest({arrays}){tail}"
+        arguments = (*constants.values(), *lists.values())
+        return connection.exec_driver_sql(sql, arguments, {"preserve_rowcount": True}).rowcount
+    if table.info.get("ticks"):
+        _add_ticks(connection, columns["time"])
+    return _insert_sqlite(connection, head, tail, list(lists.values()), list(constants.values()))
+
+
+def insert_rows(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]]) -> int:
+    """Insert rows given as dictionaries. A key that some rows lack is NULL in them."""
+    names = dict.fromkeys(chain.from_iterable(rows))
+    return insert_columns(connection, table, {n: [row.get(n) for row in rows] for n in names}) if rows else 0
+
+
+def _insert_sqlite(
+    connection: Connection, head: str, tail: str, lists: list[list[Any]], constants: list[Any]
+) -> int:
+    count, width = len(lists[0]), len(lists)
+    flat: list[Any] = [None] * (count * width)
+    for position, values in enumerate(lists):
+        flat[position::width] = values
+    row, fixed = f"({','.join('?' * width)})", ", ?" * len(constants)
+    whole = count - count % _ROWS_PER_STATEMENT
+    added = 0
+    for first, last, rows in ((0, whole, _ROWS_PER_STATEMENT), (whole, count, 1)):
+        step = rows * width
+        if groups := [(*constants, *flat[i : i + step]) for i in range(first * width, last * width, step)]:
+            sql = f"{head} SELECT *{fixed} FROM (VALUES {','.join([row] * rows)}) WHERE true{tail}"
+            added += connection.exec_driver_sql(sql, groups).rowcount
+    return added
+
+
+def _add_ticks(connection: Connection, time: Any) -> None:
+    sql = f"INSERT OR IGNORE INTO ticks (stamp, time) SELECT {stamp('sqlite', 'value')}, value FROM json_each(?)"
+    connection.exec_driver_sql(sql, (json.dumps(np.unique(time).tolist()),))
+
+
+def _stored(column: sa.Column[Any], value: Any) -> Any:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(column.type, sa.JSON):
+        return None if value is None else json.dumps(value, separators=(",", ":"), allow_nan=False)
+    if isinstance(column.type, sa.Double) and value is not None:
+        return None if value != value else float(value)
+    return value
+
+
+def _as_list(column: sa.Column[Any], values: list[Any] | NDArray[Any]) -> list[Any]:
+    if isinstance(values, list) or values.dtype == object:
+        return [_stored(column, value) for value in values]
+    if values.dtype.kind == "f" and (missing := np.isnan(values)).any():
+        boxed = values.astype(object)
+        boxed[missing] = None
+        return list(boxed.tolist())
+    return list(values.tolist())
+
+
+def fetch_columns(connection: Connection, query: sa.Select[Any]) -> dict[str, NDArray[Any]]:
+    """The result of a query of numbers, by column: int64 for integers, float64 (NaN for NULL) for the rest.
+
+    An integer column that holds a NULL comes as float64. Integers must fit a double, as times do.
+    """
+    result = connection.execute(query)
+    names, rows = list(result.keys()), result.cursor.fetchall()
+    result.close()
+    table = np.array(rows, dtype=np.float64).reshape(len(rows), len(names))
+    columns = {}
+    for name, selected, values in zip(names, query.selected_columns, table.T, strict=True):
+        whole = isinstance(selected.type, sa.Integer) and not np.isnan(values).any()
+        columns[name] = values.astype(np.int64 if whole else np.float64)
+    return columns

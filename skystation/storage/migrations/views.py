@@ -1,0 +1,30 @@
+"""Helps migrations write views whose `time` column is readable and yet uses an index."""
+
+from alembic import op
+
+from skystation.storage.stamps import stamp
+
+
+def on_sqlite() -> bool:
+    return op.get_bind().dialect.name == "sqlite"
+
+
+def run(sql: str) -> None:
+    """Execute SQL as written: colons and per cent signs are not parameters."""
+    op.get_bind().execution_options(no_parameters=True).exec_driver_sql(sql)
+
+
+def readable(column: str) -> str:
+    return stamp(op.get_bind().dialect.name, column)
+
+
+def indexed_time(table: str, alias: str, *, ticks: bool = False) -> tuple[str, str]:
+    """Index a table's readable time. Returns the view's time expression and the start of its FROM clause.
+
+    Pass `ticks` for a table with many rows to each time, and mark it ``info={"ticks": True}`` in the schema.
+    """
+    if ticks and on_sqlite():
+        # CROSS JOIN makes SQLite start from the ticks, whatever its statistics say.
+        return "ticks.stamp", f"ticks CROSS JOIN {table} {alias} ON {alias}.time = ticks.time"
+    run(f"CREATE INDEX IF NOT EXISTS {table}_stamp ON {table} (({readable('time')}))")
+    return readable(f"{alias}.time"), f"{table} {alias}"

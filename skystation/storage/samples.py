@@ -1,0 +1,250 @@
+"""Samples in and out."""
+
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sqlalchemy as sa
+from numpy.typing import NDArray
+from sqlalchemy import Connection
+
+from skystation import times
+from skystation.model import Site
+from skystation.records import NO_VALUE, Event, Sample
+from skystation.storage.bulk import fetch_columns, insert_columns
+from skystation.storage.calibrations import Book
+from skystation.storage.channels import ChannelIds
+from skystation.storage.events import keep_aside, store_events
+from skystation.storage.jobs import LIVE, NewJob, enqueue
+from skystation.storage.schema.core import calibration_log, samples
+
+#: A minute is worked on this long after its end, when its last samples have arrived.
+SETTLE = 3 * times.SECOND
+_SAMPLES_PER_JOB = 200_000
+_DAYS_PER_JOB = 31
+_KEYS_PER_QUERY = 5000
+
+
+@dataclass(frozen=True)
+class Series:
+    """Values of one declared signal from a file: `Sample`s by the column. Every `raw` is finite."""
+
+    instrument: str
+    quantity: str
+    time: NDArray[np.int64]
+    raw: NDArray[np.float64]
+    flags: NDArray[np.integer[Any]] | None = None
+    interval: int = 0
+    tilt: float | None = None
+    azimuth: float | None = None
+
+
+@dataclass(frozen=True)
+class Stored:
+    added: int = 0
+    #: Already there with the same raw value.
+    repeated: int = 0
+    #: Already there with another raw value. The stored one stays, and the new one goes to `conflicts`.
+    conflicting: int = 0
+    first_conflict: str = ""
+
+    def __add__(self, other: "Stored") -> "Stored":
+        return Stored(
+            self.added + other.added,
+            self.repeated + other.repeated,
+            self.conflicting + other.conflicting,
+            self.first_conflict or other.first_conflict,
+        )
+
+
+def minute_jobs(time: NDArray[np.int64]) -> list[NewJob]:
+    """Jobs that cover these sample times: one for each run of days, of a bounded size."""
+    minutes, counts = np.unique(time // times.MINUTE * times.MINUTE, return_counts=True)
+    firsts = np.flatnonzero(np.diff(minutes // times.DAY, prepend=-(2**62)))
+    spans: list[list[int]] = []
+    for first, last in zip(firsts, [*firsts[1:], len(minutes)], strict=False):
+        start, stop, count = (
+            int(minutes[first]),
+            int(minutes[last - 1]) + times.MINUTE,
+            int(counts[first:last].sum()),
+        )
+        if (
+            spans
+            and start - spans[-1][1] <= times.DAY
+            and stop - spans[-1][0] <= _DAYS_PER_JOB * times.DAY
+            and spans[-1][2] + count <= _SAMPLES_PER_JOB
+        ):
+            spans[-1][1:] = stop, spans[-1][2] + count
+        else:
+            spans.append([start, stop, count])
+    now = times.now()
+    return [NewJob("minutes", a, b, delay=max(0, min(b - now, times.MINUTE) + SETTLE)) for a, b, _ in spans]
+
+
+def converted(
+    book: Book, site: Site, number: NDArray[np.int64], time: NDArray[np.int64], raw: NDArray[np.float64]
+) -> Any:
+    """The `value` column for samples under the calibrations `number`: None or NaN where the view computes it."""
+    varying = [entry for entry in book.by_id.values() if entry.gain is None and entry.quantity]
+    value = None
+    for entry in varying:
+        if (chosen := number == entry.id).any():
+            value = np.full(len(raw), np.nan) if value is None else value
+            value[chosen] = entry.model.convert(raw[chosen], time[chosen], site)
+    return value
+
+
+def _existing(
+    connection: Connection, time: Iterable[int], channels: Collection[int]
+) -> dict[tuple[int, int], float]:
+    moments, found = sorted(set(time)), {}
+    query = sa.select(samples.c.time, samples.c.channel, samples.c.raw).where(samples.c.channel.in_(channels))
+    for first in range(0, len(moments), _KEYS_PER_QUERY):
+        rows = connection.execute(query.where(samples.c.time.in_(moments[first : first + _KEYS_PER_QUERY])))
+        found.update({(moment, channel): raw for moment, channel, raw in rows})
+    return found
+
+
+def _undeclared(instrument: str, quantity: str) -> ValueError:
+    return ValueError(f'"{instrument}" gave {quantity}, which is not among the signals that it declared')
+
+
+def store_polled(connection: Connection, site: Site, polled: Sequence[Sample]) -> None:
+    """Store samples that were just taken, with the job for their minute.
+
+    Each is a measurement of its own. If a clock that was set back brings a slot round again, the second
+    sample is stored a millisecond later, so both are kept.
+    """
+    book, ids, rows = Book(connection), ChannelIds(connection), []
+    for sample in polled:
+        entry = book.at(sample.instrument, sample.quantity, sample.time)
+        if entry is None:
+            raise _undeclared(sample.instrument, sample.quantity)
+        if not math.isfinite(sample.raw):
+            raise ValueError(f'"{sample.instrument}" gave {sample.raw} for {sample.quantity}')
+        channel = ids.get(
+            sample.instrument, sample.quantity, entry.unit, sample.interval, sample.tilt, sample.azimuth
+        )
+        rows.append((sample.time, channel, entry.id, int(sample.flags), sample.lag or 0, sample.raw))
+    while rows:
+        taken = set(_existing(connection, (row[0] for row in rows), {row[1] for row in rows}))
+        free, moved = [], []
+        for row in sorted(rows, key=lambda row: row[:2]):
+            if row[:2] in taken:
+                moved.append((row[0] + 1, *row[1:]))
+            else:
+                free.append(row)
+                taken.add(row[:2])
+        if free:
+            names = ("time", "channel", "calibration", "flags", "lag", "raw")
+            columns = dict(zip(names, map(np.array, zip(*free, strict=True)), strict=True))
+            columns["raw"] = columns["raw"].astype(np.float64)
+            columns["value"] = converted(book, site, columns["calibration"], columns["time"], columns["raw"])
+            insert_columns(connection, samples, columns)
+            enqueue(connection, minute_jobs(columns["time"]))
+        rows = moved
+
+
+def as_series(read: Iterable[Sample]) -> list[Series]:
+    grouped: dict[tuple[Any, ...], list[Sample]] = defaultdict(list)
+    for sample in read:
+        grouped[sample.instrument, sample.quantity, sample.interval, sample.tilt, sample.azimuth].append(
+            sample
+        )
+    return [
+        Series(
+            *key[:2],
+            np.array([sample.time for sample in group], np.int64),
+            np.array([sample.raw for sample in group], np.float64),
+            np.array([sample.flags for sample in group], np.int64),
+            *key[2:],
+        )
+        for key, group in grouped.items()
+    ]
+
+
+def store_series(
+    connection: Connection, site: Site, series: Sequence[Series], priority: int = LIVE
+) -> Stored:
+    """Store values read from a file, with the jobs for their minutes. Storing them again adds nothing."""
+    book, ids, parts, names = Book(connection), ChannelIds(connection), [], {}
+    for one in series:
+        if not len(one.time):
+            continue
+        number = book.ids(one.instrument, one.quantity, one.time)
+        if not number.all():
+            raise _undeclared(one.instrument, one.quantity)
+        if not np.isfinite(one.raw).all():
+            raise ValueError(f'"{one.instrument}" gave a {one.quantity} that is not a finite number')
+        channel = ids.get(
+            one.instrument, one.quantity, book.by_id[number[0]].unit, one.interval, one.tilt, one.azimuth
+        )
+        names[channel] = (one.instrument, one.quantity)
+        flags = np.zeros(len(number), np.int64) if one.flags is None else one.flags
+        parts.append((one.time, np.full(len(number), channel), one.raw, number, flags))
+    if not parts:
+        return Stored()
+    joined = [np.concatenate(column) for column in zip(*parts, strict=True)]
+    order = np.lexsort((joined[1], joined[0]))
+    time, channel_of, raw, number, flags = (column[order] for column in joined)
+    columns = {"time": time, "channel": channel_of, "raw": raw, "calibration": number}
+    columns |= {"flags": flags if flags.any() else 0, "value": converted(book, site, number, time, raw)}
+    added = insert_columns(connection, samples, columns, keep_existing=True)
+    if added:
+        enqueue(connection, minute_jobs(time), priority)
+    if added == len(time):
+        return Stored(added)
+    conflicts = _keep_conflicts(connection, names, time.tolist(), channel_of.tolist(), raw.tolist())
+    return conflicts + Stored(added, len(time) - added - conflicts.conflicting)
+
+
+def _keep_conflicts(
+    connection: Connection,
+    names: dict[int, tuple[str, str]],
+    time: list[int],
+    channel: list[int],
+    raw: list[float],
+) -> Stored:
+    stored, differing = _existing(connection, time, names), defaultdict(list)
+    for moment, number, value in zip(time, channel, raw, strict=True):
+        if stored[moment, number] != value:
+            differing[number].append((moment, value))
+    total = Stored()
+    for number, readings in differing.items():
+        (instrument, quantity), (moment, value) = names[number], readings[0]
+        first = (
+            f"{quantity} at {times.iso(moment)} is stored as {stored[moment, number]:.10g}, not {value:.10g}"
+        )
+        if new := keep_aside(connection, instrument, quantity, readings):
+            message = f"{new} values differ from stored ones and were kept aside in `conflicts`; {first}"
+            store_events(
+                connection, [Event(times.now(), "warning", instrument, "conflict", message, count=new)]
+            )
+        total += Stored(conflicting=len(readings), first_conflict=first)
+    return total
+
+
+def read_samples(
+    connection: Connection, start: int, stop: int, channels: Collection[int] | None = None
+) -> dict[str, NDArray[Any]]:
+    """`time`, `channel`, `value` (NaN where there is none) and `flags`, ordered by time and channel."""
+    sample, entry = samples.c, calibration_log.c
+    query = sa.select(sample.time, sample.channel, sample.raw, sample.value, sample.calibration, sample.flags)
+    query = query.where(sample.time >= start, sample.time < stop).order_by(sample.time, sample.channel)
+    columns = fetch_columns(
+        connection, query if channels is None else query.where(sample.channel.in_(channels))
+    )
+    book = fetch_columns(connection, sa.select(entry.id, entry.gain, entry.zero).order_by(entry.id))
+    row = np.searchsorted(book["id"], columns.pop("calibration"))
+    linear = (columns.pop("raw") - book["zero"][row]) * book["gain"][row]
+    value = np.where(np.isnan(columns["value"]), linear, columns["value"])
+    return columns | {"value": np.where(columns["flags"] & int(NO_VALUE), np.nan, value)}
+
+
+def next_time(connection: Connection, table: sa.Table, start: int, stop: int) -> int | None:
+    """The first time in a table from `start` up to `stop`. It lets a walk through the record skip gaps."""
+    query = sa.select(table.c.time).where(table.c.time >= start, table.c.time < stop)
+    return connection.scalar(query.order_by(table.c.time).limit(1))

@@ -1,0 +1,128 @@
+"""Raw scans and brackets in and out."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import asdict
+
+import sqlalchemy as sa
+from sqlalchemy import Connection
+
+from skystation import times
+from skystation.records import Bracket, Event, Frame, Scan
+from skystation.storage.bulk import upsert
+from skystation.storage.database import serialise
+from skystation.storage.events import keep_aside, storable, store_events
+from skystation.storage.jobs import LIVE, NewJob, enqueue
+from skystation.storage.samples import Stored
+from skystation.storage.schema.core import brackets, frames, scans
+
+
+def store_scans(connection: Connection, new: Sequence[Scan], priority: int = LIVE) -> Stored:
+    """Store scans, with a job for each instrument and day. Storing them again adds nothing."""
+    serialise(connection, "scans")
+    total, changed = Stored(), defaultdict(list)
+    for scan in new:
+        outcome = _store_scan(connection, scan)
+        total += outcome
+        if outcome.added:
+            changed[scan.instrument, scan.time // times.DAY].append(scan.time)
+    enqueue(
+        connection, [NewJob("scans", min(t), max(t) + 1, name) for (name, _), t in changed.items()], priority
+    )
+    return total
+
+
+def _store_scan(connection: Connection, scan: Scan) -> Stored:
+    given = {"luminance": scan.luminance, "radiance": scan.radiance}
+    key = sa.and_(scans.c.time == scan.time, scans.c.instrument == scan.instrument)
+    stored = connection.execute(sa.select(scans.c.luminance, scans.c.radiance).where(key)).mappings().first()
+    if stored is None:
+        row = {"time": scan.time, "instrument": scan.instrument, "stop": scan.end, "flags": int(scan.flags)}
+        connection.execute(scans.insert(), row | given)
+        return Stored(added=1)
+    missing = {name: values for name, values in given.items() if values is not None and stored[name] is None}
+    differing = [
+        name for name, values in given.items() if values is not None and stored[name] not in (None, values)
+    ]
+    if differing:
+        first = f"the scan at {times.iso(scan.time)} differs from the stored one"
+        # Its other half goes aside too: joined to the stored scan, it would pass for the same sweep.
+        if sum(
+            keep_aside(connection, scan.instrument, n, [(scan.time, given[n])])
+            for n in (*differing, *missing)
+        ):
+            message = f"{first} and was kept aside in `conflicts`"
+            store_events(connection, [Event(times.now(), "warning", scan.instrument, "conflict", message)])
+        return Stored(conflicting=1, first_conflict=first)
+    if missing:
+        connection.execute(scans.update().where(key).values(missing))
+        return Stored(added=1)
+    return Stored(repeated=1)
+
+
+def store_bracket(connection: Connection, bracket: Bracket, priority: int = LIVE) -> Stored:
+    """Store a bracket whose frames are in the archive, with its job. Storing it again adds nothing."""
+    key = {"time": bracket.time, "instrument": bracket.instrument}
+    row = {"stop": bracket.end, "planned": bracket.planned, "problem": storable(bracket.problem)}
+    row |= {"settings": bracket.settings, "flags": int(bracket.flags)}
+    insert = upsert(connection, brackets).values(key | row).on_conflict_do_nothing()
+    added = connection.execute(insert.returning(brackets.c.time)).first() is not None
+    for frame in bracket.frames:
+        insert = upsert(connection, frames).values(asdict(frame) | key | {"taken": frame.time})
+        added |= (
+            connection.execute(insert.on_conflict_do_nothing().returning(frames.c.time)).first() is not None
+        )
+    if added and bracket.frames:
+        enqueue(connection, [NewJob("bracket", bracket.time, bracket.time + 1, bracket.instrument)], priority)
+    return Stored(added=1) if added else Stored(repeated=1)
+
+
+def span_of(table: sa.Table, start: int, stop: int, instrument: str = "") -> sa.ColumnElement[bool]:
+    """The condition for a table's rows in a span of time, of one instrument or, if that is empty, of all."""
+    within = sa.and_(table.c.time >= start, table.c.time < stop)
+    return sa.and_(within, table.c.instrument == instrument) if instrument else within
+
+
+def read_scans(connection: Connection, start: int, stop: int, instrument: str = "") -> list[Scan]:
+    query = sa.select(scans).where(span_of(scans, start, stop, instrument)).order_by(scans.c.time)
+    return [
+        Scan(r.instrument, r.time, r.stop, r.luminance, r.radiance, r.flags)
+        for r in connection.execute(query)
+    ]
+
+
+def read_brackets(
+    connection: Connection, start: int, stop: int, instrument: str = ""
+) -> list[tuple[Bracket, bool]]:
+    """Brackets with the frames that are still in the archive, and whether retention has removed any."""
+    kept, thinned = defaultdict(list), set()
+    query = (
+        sa.select(frames)
+        .where(span_of(frames, start, stop, instrument))
+        .order_by(frames.c.taken, frames.c.path)
+    )
+    for r in connection.execute(query):
+        if r.removed is None:
+            frame = Frame(
+                r.path, r.format, r.sha256, r.size, r.taken, r.shutter, r.exposure, r.iso, r.aperture
+            )
+            kept[r.time, r.instrument].append(frame)
+        else:
+            thinned.add((r.time, r.instrument))
+    query = sa.select(brackets).where(span_of(brackets, start, stop, instrument)).order_by(brackets.c.time)
+    return [
+        (
+            Bracket(
+                r.instrument,
+                r.time,
+                r.stop,
+                kept[r.time, r.instrument],
+                r.planned,
+                r.problem,
+                r.settings,
+                r.flags,
+            ),
+            (r.time, r.instrument) in thinned,
+        )
+        for r in connection.execute(query)
+    ]

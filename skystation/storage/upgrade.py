@@ -1,0 +1,112 @@
+"""Creates the tables, brings an older database up to date, and refuses one that must not be touched."""
+
+from pathlib import Path
+
+import sqlalchemy as sa
+from sqlalchemy import Connection
+
+from skystation import times
+from skystation.errors import StorageError
+from skystation.files import make_directory
+from skystation.model import Site
+from skystation.records import Event
+from skystation.storage.database import Database, serialise
+from skystation.storage.events import store_events
+from skystation.storage.schema.core import station
+
+_MIGRATIONS = Path(__file__).parent / "migrations"
+#: Known from the file names, so that Alembic is imported only when there is something to do.
+REVISIONS = sorted(path.name[1:5] for path in (_MIGRATIONS / "versions").glob("r[0-9]*.py"))
+
+
+class WrongDatabase(StorageError):
+    """The database is from a newer release, or is not this station's. Waiting will not help."""
+
+
+def revision(connection: Connection) -> str | None:
+    """The database's schema revision; None if it has no tables of ours."""
+    if not sa.inspect(connection).has_table("alembic_version"):
+        return None
+    return connection.scalar(sa.text("SELECT version_num FROM alembic_version"))
+
+
+def known_revision(database: Database) -> str | None:
+    """`revision`, refusing one that this release does not know. Writes nothing."""
+    if database.path and not database.path.exists():
+        return None
+    with database.read() as connection:
+        found = revision(connection)
+    if found is not None and found not in REVISIONS:
+        raise WrongDatabase(
+            f"database {database.name} has schema {found}, from a newer release than this one "
+            f"(schema {REVISIONS[-1]}); it was left untouched. Upgrade skystation."
+        )
+    return found
+
+
+def require_current(database: Database) -> None:
+    """For readers, which never migrate."""
+    found = known_revision(database)
+    if found is None:
+        raise StorageError(
+            f"database {database.name} holds no station data yet: `skystation run` or `import` starts it"
+        )
+    if found != REVISIONS[-1]:
+        raise StorageError(
+            f"database {database.name} is from an older release: `skystation run` or `reprocess` upgrades it"
+        )
+
+
+def prepare(database: Database, site: Site) -> None:
+    """Make the database ready for writing by the station at `site`."""
+    found = known_revision(database)
+    if database.path:
+        make_directory(database.path.parent)
+        with database.read() as connection:
+            connection.exec_driver_sql("COMMIT")  # the journal mode cannot change inside a transaction
+            connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+    if found != REVISIONS[-1]:
+        migrate(database)
+    with database.read() as connection:
+        unchanged = stored_site(connection) == site
+    if not unchanged:
+        with database.write() as connection:
+            _record_site(connection, database, site)
+
+
+def migrate(database: Database, target: str = "head") -> None:
+    """Run the migrations in one transaction: a failure or a power cut leaves the database as it was."""
+    from alembic import command
+    from alembic.config import Config
+
+    with database.write() as connection:
+        if database.namespace and connection.scalar(sa.text("SELECT current_schema()")) is None:
+            connection.execute(sa.schema.CreateSchema(database.namespace, if_not_exists=True))
+        serialise(connection, "migrations")
+        config = Config(attributes={"connection": connection})
+        config.set_main_option("script_location", str(_MIGRATIONS).replace("%", "%%"))
+        command.upgrade(config, target)
+
+
+def stored_site(connection: Connection) -> Site | None:
+    value = connection.scalar(sa.select(station.c.value).where(station.c.key == "site"))
+    return None if value is None else Site.model_validate(value)
+
+
+def _record_site(connection: Connection, database: Database, site: Site) -> None:
+    serialise(connection, "site")
+    before = stored_site(connection)
+    if before and (before.latitude, before.longitude) != (site.latitude, site.longitude):
+        was = f"{before.latitude:g}, {before.longitude:g}"
+        if not database.path and before.name != site.name:
+            raise WrongDatabase(
+                f'database {database.name} belongs to the station "{before.name}" at {was}. Give this station '
+                "its own database or storage.namespace; if it is the same one, change name and position in two steps."
+            )
+        message = (
+            f"the site moved from {was} to {site.latitude:g}, {site.longitude:g}; "
+            "if the old position was a mistake, `skystation reprocess` corrects earlier results"
+        )
+        store_events(connection, [Event(times.now(), "warning", "", "site-changed", message)])
+    connection.execute(station.delete().where(station.c.key == "site"))
+    connection.execute(station.insert().values(key="site", value=site.model_dump(mode="json")))

@@ -1,0 +1,20 @@
+"""The handler of each kind of job. A module is imported when its first job comes."""
+
+import importlib
+
+from skystation.errors import InputError
+from skystation.workers.job import Handler
+
+HANDLERS = {
+    "minutes": "skystation.workers.minutes:handle",
+    "scans": "skystation.workers.scans:handle",
+    "bracket": "skystation.workers.bracket:handle",
+}
+
+
+def handler_for(kind: str) -> Handler:
+    if kind not in HANDLERS:
+        raise InputError(f'this release of skystation has no worker for "{kind}" jobs')
+    module, name = HANDLERS[kind].split(":")
+    handler: Handler = getattr(importlib.import_module(module), name)
+    return handler
