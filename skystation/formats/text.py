@@ -65,7 +65,7 @@ codecs.register_error("skystation-legacy", _as_windows_1252)
 
 
 def decode(data: bytes) -> str:
-    """UTF-8, with any bytes that are not UTF-8 read as Windows-1252. Digits are the same in every code page."""
+    """UTF-8, with any bytes that are not UTF-8 read as Windows-1252. Digits are alike in all code pages."""
     return data.decode("utf-8-sig", "skystation-legacy")
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import SupportsInt
 
 import numpy as np
 from numpy.typing import NDArray
@@ -73,15 +74,19 @@ class Notes:
     def add(self, remark: str) -> None:
         self._remarks[remark] = None
 
-    def count(self, noun: str, what: str, number: int, line: int | None = None, cell: str = "") -> None:
+    def count(self, noun: str, what: str, number: SupportsInt, line: object = None, cell: str = "") -> None:
         """Add to a tally that reads ``3 {noun}s {what} (first: line 7, 'cell')``."""
-        if number:
+        if int(number):
             example = "" if line is None else f"line {line}" + (f", {shorten(cell)!r}" if cell else "")
             total, example = self._counts.get((noun, what), (0, example))
             self._counts[noun, what] = (total + int(number), example)
 
     def __iter__(self) -> Iterator[str]:
         yield from self._remarks
+        yield from self.skipped()
+
+    def skipped(self) -> Iterator[str]:
+        """The tallies alone."""
         for (noun, what), (total, example) in self._counts.items():
             where = example and (f" ({example})" if total == 1 else f" (first: {example})")
             yield f"{total:,} {noun}{'' if total == 1 else 's'} {what}{where}"

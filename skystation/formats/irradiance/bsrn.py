@@ -1,0 +1,101 @@
+"""BSRN station-to-archive files, through pvlib's reader: logical records 0100 and 0300."""
+
+import io
+import re
+from pathlib import Path
+
+import numpy as np
+
+from skystation.errors import InputError
+from skystation.formats import text
+from skystation.formats.hints import Hints
+from skystation.formats.irradiance.model import Channel, Notes, Source
+from skystation.formats.irradiance.timeline import Rows, Timing, to_chunks
+from skystation.formats.irradiance.units import SAME, Conversion
+from skystation.model import Site
+
+_FIELDS = {
+    "ghi": ("ghi", SAME),
+    "dni": ("dni", SAME),
+    "dhi": ("dhi", SAME),
+    "ground_reflected": ("gri", SAME),
+    "longwave_down": ("lwd", SAME),
+    "temp_air": ("temp_air", SAME),
+    "relative_humidity": ("relative_humidity", SAME),
+    "pressure": ("pressure", Conversion(100)),
+}
+_NUMBER = r" +-?\d{0,5}\.?\d{1,2}"
+_MINUTE = r" *(\d\d?) +(\d{1,4})"
+#: A minute of record 0100 is two lines; one of record 0300 is one.
+_BASIC = re.compile(rf"{_MINUTE}(?:{_NUMBER}){{8}}\n {{8}}(?:{_NUMBER}){{11}}", re.ASCII)
+_UPWARD = re.compile(rf"{_MINUTE}(?:{_NUMBER}){{12}}", re.ASCII)
+
+
+def is_bsrn(lines: list[str]) -> bool:
+    return bool(re.fullmatch(r"\*[UC]0001", next((line.strip() for line in lines if line.strip()), "")))
+
+
+def _records(lines: list[str]) -> dict[str, list[tuple[int, str]]]:
+    """The numbered lines of each logical record."""
+    records: dict[str, list[tuple[int, str]]] = {}
+    current: list[tuple[int, str]] = []
+    for number, line in enumerate(lines, 1):
+        if re.match(r"\*[UC]\d{4}", line):
+            current = records.setdefault(line[2:6], [])
+        else:
+            current.append((number, line))
+    return records
+
+
+def _whole_minutes(lines: list[tuple[int, str]], shape: re.Pattern[str], notes: Notes) -> dict[int, str]:
+    """The undamaged minutes, by line. pvlib pairs lines blindly, so one lost line would shift the rest."""
+    height = shape.pattern.count(r"\n") + 1
+    lines = [(number, line.rstrip()) for number, line in lines if line.strip()]
+    whole, seen, place = {}, set(), 0
+    while place < len(lines):
+        number, minute = lines[place][0], "\n".join(line for _, line in lines[place : place + height])
+        match = shape.fullmatch(minute)
+        if not match or not (1 <= int(match[1]) <= 31 and int(match[2]) < 1440):
+            notes.count("damaged line", "skipped", 1, number, lines[place][1].strip())
+            place += 1
+            continue
+        if (key := (int(match[1]), int(match[2]))) in seen:
+            notes.count("minute", "skipped as already given", 1, number)
+        else:
+            whole[number] = minute
+        seen.add(key)
+        place += height
+    return whole
+
+
+def open_bsrn(path: Path, hints: Hints) -> Source:
+    from pvlib.iotools import read_bsrn
+
+    records, notes = _records(text.read_lines(path)), Notes()
+    basic = _whole_minutes(records.get("0100", []), _BASIC, notes)
+    upward = _whole_minutes(records.get("0300", []), _UPWARD, notes)
+    if not basic or "0004" not in records:
+        lacking = "0004 (the station)" if basic else "0100 (the basic measurements)"
+        raise InputError(f"{path}: the BSRN file has no readable logical record {lacking}")
+    parts = {number: [line for _, line in records[number]] for number in ("0001", "0004")}
+    parts |= {"0100": list(basic.values()), "0300": list(upward.values())}
+    clean = "".join(f"*U{key}\n" + "\n".join(lines).rstrip() + "\n" for key, lines in parts.items() if lines)
+    try:
+        frame, about = read_bsrn(io.StringIO(clean), logical_records=("0100", "0300"))
+        name = f"BSRN {about['station identification number']}"
+        latitude, longitude = round(about["latitude"], 3), round(about["longitude"], 3)
+        site = Site(name=name, latitude=latitude, longitude=longitude, altitude=about["altitude"])
+        fields = {quantity: field for quantity, field in _FIELDS.items() if field[0] in frame}
+        raw = np.array([convert(frame[column].to_numpy(float)) for column, convert in fields.values()])
+    except (ValueError, IndexError, KeyError, OverflowError) as error:
+        reason = text.shorten(" ".join(str(error).split()), 100)
+        raise InputError(f"{path}: the BSRN file's records cannot be read ({reason})") from None
+
+    time = frame.index.as_unit("ms").asi8
+    in_month = np.asarray(frame.index.month == about["start date"].month)
+    notes.count("minute", "skipped on a day that the month lacks", (~in_month).sum())
+    lines = np.resize(np.array(list(basic), np.int64), len(time))
+    rows = Rows(time, np.zeros_like(time), lines, raw, np.zeros(raw.shape, np.uint8)).take(in_month)
+    channels = [Channel(quantity, column) for quantity, (column, _) in fields.items()]
+    chunks = to_chunks([rows], channels, Timing(hints.label or "start", hints.interval), path, notes)
+    return Source(path, "BSRN", channels, chunks, notes, site, name)

@@ -1,0 +1,105 @@
+"""Streams the cells of a delimited table, column by column."""
+
+from collections.abc import Iterator, Sequence
+from itertools import repeat
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from skystation.errors import InputError
+from skystation.formats import text
+from skystation.formats.irradiance.layout import Layout, trimmed
+from skystation.formats.irradiance.model import Notes, Times
+
+
+class Cells(NamedTuple):
+    """A block of rows."""
+
+    #: The line of each row, from 1.
+    lines: Times
+    #: By the index of the column.
+    columns: dict[int, list[str]]
+    fraction: float
+
+
+class CellReader:
+    def __init__(self, path: Path, layout: Layout, wanted: Sequence[int], notes: Notes) -> None:
+        self._path, self._layout, self._wanted, self._notes = path, layout, wanted, notes
+        self._header = {tuple(trimmed(text.split(line, layout.delimiter))) for line in layout.preamble}
+        # A row with one of these is a header. TS begins the units of a TOA5 table.
+        self._marks = {layout.columns[index].name for index in wanted if layout.columns[index].name[0] > "9"}
+        self._marks |= {"TS"} if layout.format == "TOA5" else set()
+
+    def __iter__(self) -> Iterator[Cells]:
+        number, skip = 1, len(self._layout.preamble)
+        with text.TextFile(self._path) as file:
+            for block in file.blocks():
+                above = max(0, skip + 1 - number)
+                lines, first = block[above:], number + above
+                number += len(block)
+                if not lines:
+                    continue
+                if not file.unterminated and (columns := self._split_alike(lines)):
+                    yield Cells(np.arange(first, first + len(lines)), columns, file.fraction)
+                else:
+                    yield Cells(*self._split_each(lines, first, file.unterminated), file.fraction)
+
+    def _split_alike(self, lines: list[str]) -> dict[int, list[str]] | None:
+        """All lines at once; None unless each is plainly a row of the usual width."""
+        delimiter, width = self._layout.delimiter, self._layout.width
+        count = lines[0].count(delimiter) + 1
+        if delimiter == text.SPACES or count < width:
+            return None
+        if set(map(str.count, lines, repeat(delimiter))) != {count - 1}:
+            return None
+        joined = delimiter.join(lines)
+        if "#" in joined or any(mark in joined for mark in self._marks) or delimiter * (width - 1) in lines:
+            return None
+        if '"' in joined:
+            pieces = joined.split('"')
+            if len(pieces) % 2 == 0 or delimiter in "".join(pieces[1::2]):
+                return None
+            joined = "".join(pieces)
+        cells = joined.split(delimiter)
+        if any(any(cells[index::count]) for index in range(width, count)):
+            return None
+        return {index: cells[index::count] for index in self._wanted}
+
+    def _split_each(self, lines: list[str], first: int, cut: bool) -> tuple[Times, dict[int, list[str]]]:
+        numbers, rows = [], []
+        for number, line in enumerate(lines, first):
+            cells = text.split(line, self._layout.delimiter)
+            if not any(cells) or line.startswith("#"):
+                continue
+            if self._is_header(cells, number):
+                self._notes.count("line", "skipped as a repeat of the header", 1, number)
+            elif self._fits(cells, number, line, cut):
+                numbers.append(number)
+                rows.append(cells + [""] * (self._layout.width - len(cells)))
+        return np.array(numbers, np.int64), {index: [row[index] for row in rows] for index in self._wanted}
+
+    def _is_header(self, cells: list[str], number: int) -> bool:
+        if tuple(trimmed(cells)) in self._header or cells[0] == "TOA5":
+            return True
+        if not self._marks.isdisjoint(cells):
+            raise InputError(f"{self._path}, line {number}: a different header begins; split the file there")
+        return False
+
+    def _fits(self, cells: list[str], number: int, line: str, cut: bool) -> bool:
+        width = self._layout.width
+        if any(cells[width:]):
+            self._notes.count("row", "skipped for having more cells than the header", 1, number, line)
+            return False
+        # A logger ends every line, and quotes its stamps. Someone typing may do neither.
+        if cut and (len(cells) < width or (self._layout.format == "TOA5" and line.startswith('"'))):
+            self._notes.count("row", "skipped as half written, at the end of the file", 1, number, line)
+            return False
+        if len(cells) >= width:
+            return True
+        # Some spreadsheets drop a row's last cells if they are empty. Loggers and aligned columns never do.
+        if self._layout.format != "CSV" or self._layout.delimiter == text.SPACES or len(cells) == 1:
+            self._notes.count("row", "skipped for having fewer cells than the header", 1, number, line)
+            return False
+        self._notes.count("short row", "read with the last cells taken as empty", 1, number, line)
+        return True

@@ -1,0 +1,171 @@
+"""The shape of a delimited table (TOA5, MIDC or any CSV), found from its first lines."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from datetime import timedelta, timezone, tzinfo
+
+from skystation.errors import InputError
+from skystation.formats import text, toa5
+from skystation.formats.hints import Hints, Label, parse_timezone
+from skystation.formats.irradiance import names
+from skystation.formats.irradiance.clock import MIDC_ZONES, Clock, find_clock, names_time
+from skystation.formats.irradiance.names import Column
+from skystation.formats.irradiance.stamps import kind_of
+from skystation.formats.irradiance.units import is_unit
+
+MAX_COLUMNS = 2000
+
+_ZONE = re.compile(r"(?<![a-z])(?:utc|gmt)(?:\s*[+−-]\s*\d\d?(?::?\d\d)?)?(?![a-z\d]|[.,]\d)", re.IGNORECASE)
+
+
+@dataclass
+class Layout:
+    format: str
+    delimiter: str
+    #: The lines above the data.
+    preamble: list[str]
+    columns: list[Column]
+    #: Cells in a usual row of data.
+    width: int = 0
+    clock: Clock | None = None
+    #: What the header or the format says about the times.
+    zone: tzinfo | None = None
+    label: Label | None = None
+    origin: str = ""
+    remarks: list[str] = field(default_factory=list)
+
+
+def trimmed(cells: list[str]) -> list[str]:
+    """Without the empty cells at the end."""
+    count = len(cells)
+    while count and not cells[count - 1]:
+        count -= 1
+    return cells[:count]
+
+
+def _is_data(cells: list[str]) -> bool:
+    filled = [cell for cell in cells[:40] if cell.lower() not in text.MISSING_WORDS]
+    if not filled or filled[0].startswith("#"):
+        return False
+    numbers = sum(bool(re.fullmatch(r"[+−-]?[.,]?\d[\d.,' \xa0]*(e[+-]?\d+)?", c, re.I)) for c in filled)
+    dated = [kind_of(cell) in ("stamp", "date") for cell in filled]
+    return dated[0] or (any(dated) and numbers > 0) or numbers > len(filled) / 2
+
+
+def _score(cells: list[str], hints: Hints) -> tuple[int, int]:
+    """How much a row looks like the header: names that mean something, then cells that are filled."""
+    wanted = {name.casefold() for _, name in hints.columns}
+    known = sum(
+        bool(cell.casefold() in wanted or names_time(cell) or names.recognise(Column(cell)))
+        for cell in cells[:100]
+        if cell and len(cell) < 60
+    )
+    return known, sum(map(bool, cells))
+
+
+def _is_units(cells: list[str]) -> bool:
+    return any(len(cell) < 30 and (is_unit(cell.strip("[]()")) or "/" in cell) for cell in cells[1:100])
+
+
+def _plain_table(lines: list[str], hints: Hints) -> Layout:
+    delimiter = text.find_delimiter(lines)
+    rows = [text.split(line, delimiter) for line in lines]
+    data = [number for number, row in enumerate(rows) if _is_data(row)]
+    if not data:
+        raise InputError(f"no rows of times and numbers in its first {len(lines)} lines")
+    uncommented = [text.split(line.lstrip("# "), delimiter) if line[:1] == "#" else row
+                   for line, row in zip(lines, rows, strict=True)]  # fmt: skip
+    above = [n for n in range(data[-1]) if n not in data and len(trimmed(uncommented[n])) > 1]
+    above = [n for n in above if sum(number < n for number in data) <= 5]  # not a later header
+    scores = {number: _score(uncommented[number], hints) for number in above}
+    top = max(above, key=scores.__getitem__, default=None)
+    if top is None or (not scores[top][0] and len(uncommented[top]) < len(trimmed(rows[data[-1]])) - 1):
+        width = max(len(trimmed(rows[number])) for number in data)
+        return Layout("CSV", delimiter, lines[: data[0]], [Column(str(n + 1)) for n in range(width)])
+
+    first = next(number for number in data if number > top)
+    called = trimmed(uncommented[top])
+    units = next((row for row in uncommented[top + 1 : first] if _is_units(row)), [])
+    if delimiter == text.SPACES:
+        called = _with_room_for_clock(called, rows[first])
+        units = units if len(units) == len(called) else [""] * (len(called) - len(units)) + units
+    columns = []
+    for number, (name, unit) in enumerate(zip(called, units + [""] * len(called), strict=False), 1):
+        columns.append(Column(name or str(number), names.split_unit(name)[1] or unit.strip("[]()")))
+    return Layout("CSV", delimiter, lines[:first], columns)
+
+
+def _with_room_for_clock(called: list[str], row: list[str]) -> list[str]:
+    """Between spaces, ``GHI (W/m2)`` is two cells under one name, and so is ``2021-06-13 09:40``."""
+    called = re.findall(r"\S+(?: [(\[]\S*[)\]])?", " ".join(called)) if len(called) > len(row) else called
+    kinds = [kind_of(cell) for cell in row]
+    if len(row) == len(called) + 1 and "clock" in kinds[1:]:
+        place = kinds.index("clock", 1)
+        return [*called[:place], called[place - 1], *called[place:]]
+    return called
+
+
+def _toa5_table(lines: list[str], start: int) -> Layout:
+    filled = [number for number in range(start, len(lines)) if lines[number].strip(' ,;\t"')]
+    top = filled[: toa5.HEADER_LINES]
+    header = toa5.parse_header([lines[number] for number in top])
+    columns = [
+        Column(f.name, f.unit or names.split_unit(f.name)[1], f.processing.lower()) for f in header.fields
+    ]
+    origin = "-".join(filter(None, (header.station, header.table)))
+    return Layout("TOA5", header.delimiter, lines[: top[-1] + 1], columns, label="end", origin=origin)
+
+
+def _read_time_header(layout: Layout, clock: Clock) -> None:
+    called = [layout.columns[index].name for index in clock.columns]
+    if called[-1] in MIDC_ZONES and (called[:2] == ["Year", "DOY"] or called[0].startswith("DATE (MM/DD")):
+        layout.format, layout.zone = "MIDC", timezone(timedelta(hours=MIDC_ZONES[called[-1]]))
+        return
+    words = " ".join(called + [layout.columns[index].unit for index in clock.columns])
+    if zone := _ZONE.search(words):
+        try:
+            layout.zone = parse_timezone(zone[0])
+        except ValueError as error:
+            raise InputError(f"the header's zone {error}") from None
+    if label := re.search(r"(?<![a-z])(end(?:ing)?|start|begin(?:ning)?)(?![a-z])", words.lower()):
+        layout.label = "end" if label[1].startswith("end") else "start"
+
+
+def _check_width(layout: Layout, rows: list[list[str]]) -> None:
+    """Rows that are usually wider than the header may have their cells under the wrong names."""
+    named = len(layout.columns)
+    wider = Counter(width for row in rows if (width := len(trimmed(row))) > named)
+    layout.width = named
+    if wider.total() <= len(rows) / 2:
+        return
+    layout.width = wider.most_common(1)[0][0]
+    message = f"the header names {named} columns, but the rows have {layout.width}"
+    if layout.format != "MIDC":
+        comma = "; decimal commas need quotes or another delimiter" if layout.delimiter == "," else ""
+        raise InputError(f"{message}: complete the header{comma}")
+    layout.remarks.append(f"{message}; the names are taken to be those of the first {named}")
+
+
+def find_layout(lines: list[str], hints: Hints) -> Layout:
+    """Raises `InputError`, whose message the caller prefixes with the file."""
+    start = next((number for number, line in enumerate(lines[:20]) if toa5.is_toa5(line)), None)
+    layout = _plain_table(lines, hints) if start is None else _toa5_table(lines, start)
+    if len(layout.columns) > MAX_COLUMNS:
+        raise InputError(f"over the limit of {MAX_COLUMNS:,} columns")
+    rows = [text.split(line, layout.delimiter) for line in lines[len(layout.preamble) :]]
+    rows = [row for row in rows if _is_data(row)]
+    if not rows:
+        raise InputError("no rows of times and numbers under its header")
+    samples = [[row[n] if n < len(row) else "" for row in rows] for n in range(len(layout.columns))]
+    chosen = []
+    for role, wanted in hints.columns:
+        if role in ("time", "date"):
+            if not (found := names.find_column(layout.columns, wanted)):
+                raise InputError(f"--column {role}: there is no column {wanted!r}")
+            chosen.append(found[0])
+    layout.clock = find_clock([column.name for column in layout.columns], samples, chosen)
+    if layout.clock:
+        _read_time_header(layout, layout.clock)
+    _check_width(layout, rows)
+    return layout

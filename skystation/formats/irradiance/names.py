@@ -1,0 +1,98 @@
+"""What the name of a column says: its quantity and its unit."""
+
+import re
+from dataclasses import dataclass
+
+from skystation.formats.irradiance.units import is_unit
+
+_IRRADIANCE = r"(irradiance|radiation|rad)?"
+#: Matched against a name in lower case, without its unit, spaces and punctuation.
+_NAMES = {
+    "ghi": rf"ghi|global(horiz|horizontal)?{_IRRADIANCE}|dwsolar|swd|swdown|swin|slrw|shortwaveradiationin",
+    "dni": rf"dni|bni|(direct|beam)normal{_IRRADIANCE}|directn",
+    "dhi": rf"dhi|dif|diffuse(horiz|horizontal)?{_IRRADIANCE}",
+    "poa_global": rf"poa(global)?{_IRRADIANCE}|gti",
+    "uver_global": r"uver(global)?|globaluve",
+    "uver_diffuse": r"uverdiffuse",
+    "uver_tilted": r"uvertilted",
+    "ground_reflected": r"groundreflected|gri|swu|swup|swout|uwsolar|shortwaveradiationout",
+    "longwave_down": r"longwavedown|lwd|lwdown|dwir|downwellingir",
+    "albedo": r"albedo",
+    "temp_air": r"tempair|airt|airtc|tair|airtemp(erature)?|drybulbtemp",
+    "relative_humidity": r"rel(ative)?humidity|rh",
+    "pressure": r"(air|station)?pressure|bp",
+    "wind_speed": r"(avg)?windspeed|ws",
+    "wind_direction": r"(avg)?winddir(ection)?|wd",
+    "body_temperature": r"bodytemperature",
+}
+#: MIDC's "Direct" is always normal to the sun; elsewhere it may be on the horizontal.
+_MIDC_DIRECT = r"direct"
+#: Abbreviations that stand for W/m² when no unit is given, as do the glossary's own names for its units.
+_CONVENTIONAL = frozenset(
+    {"ghi", "dni", "dhi", "poa", "poaglobal", "gti", "lwd", "longwavedown", "groundreflected", "albedo"}
+    | {"uverglobal", "uverdiffuse", "uvertilted", "tempair", "relativehumidity", "windspeed", "winddirection"}
+)
+#: What may follow a name and still leave the quantity: a number, a height, or a model of sensor.
+_SENSOR = r"\d{1,2}|\d+(m|ft)|(cmp|cm|smp|chp|shp|ch|sr|dr|ms|spn)\d+|psp|s?nip"
+_NOT_A_READING = re.compile(r"std|\bsd\b|min|max|flag|qc|clear|model|extra|\btot|count")
+_MEAN = re.compile(r"[\s_.(-]+(avg|mean|average|wvc?t?)\)?$", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column as the header describes it."""
+
+    name: str
+    #: Empty if none is stated.
+    unit: str = ""
+    #: A TOA5 table's word for what the logger did, in lower case.
+    processing: str = ""
+
+
+def split_unit(name: str) -> tuple[str, str]:
+    """``GHI (W/m²)``, ``GHI [W/m^2]`` or ``ghi_kW_m2`` as a name and a unit, which may be empty."""
+    name = _MEAN.sub("", name.strip())
+    if match := re.fullmatch(r"(.*?)\s*\[([^\]]*)\]", name) or re.fullmatch(r"(.+?)\s*\(([^()]*)\)", name):
+        return _MEAN.sub("", match[1]), match[2].strip()
+    for gap in re.finditer(r"[\s_,/]+(?:in\s+)?", name[:80]):
+        unit = name[gap.end() :]
+        if not unit.isdigit() and unit.lower() != "uv" and is_unit(unit):
+            return _MEAN.sub("", name[: gap.start()]), unit
+    return name, ""
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[\W_]", "", name.lower())
+
+
+def recognise(column: Column, midc: bool = False) -> tuple[str, int] | None:
+    """The quantity that a name stands for, and a rank: 0 for the name alone, 1 with a sensor or remark."""
+    name = split_unit(column.name)[0].lower()
+    remarks = " ".join(re.findall(r"\((.*?)\)", name))
+    if column.processing not in ("", "avg", "smp", "wvc") or _NOT_A_READING.search(remarks):
+        return None
+    plain = _plain(re.sub(r"\(.*?\)", "", name))
+    for quantity, words in _NAMES.items():
+        words += f"|{_MIDC_DIRECT}" if midc and quantity == "dni" else ""
+        if match := re.fullmatch(rf"(?:{words})(?P<sensor>{_SENSOR})?", plain):
+            return quantity, int(bool(remarks or match["sensor"]))
+    return None
+
+
+def is_conventional(column: Column) -> bool:
+    """True if the name alone implies the glossary's unit."""
+    return re.sub(rf"({_SENSOR})$", "", _plain(split_unit(column.name)[0])) in _CONVENTIONAL
+
+
+def find_column(columns: list[Column], wanted: str) -> list[int]:
+    """The columns that a user means by a name, with or without its unit, or by a number from 1."""
+    wanted = wanted.strip()
+    for spelt in (
+        lambda name: name == wanted,
+        lambda name: name.casefold() == wanted.casefold(),
+        lambda name: split_unit(name)[0].casefold() == wanted.casefold(),
+    ):
+        if found := [index for index, column in enumerate(columns) if spelt(column.name)]:
+            return found
+    number = int(wanted) if re.fullmatch(r"[0-9]{1,5}", wanted) else 0
+    return [number - 1] if 1 <= number <= len(columns) else []

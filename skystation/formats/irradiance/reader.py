@@ -1,0 +1,150 @@
+"""Recognises irradiance files by their content, and reads them piece by piece or into one record."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import timedelta
+from pathlib import Path
+
+import numpy as np
+
+from skystation.errors import InputError
+from skystation.formats import text
+from skystation.formats.hints import Hints
+from skystation.formats.irradiance.bsrn import is_bsrn, open_bsrn
+from skystation.formats.irradiance.model import Chunk, Flags, Floats, Measurements, Source, Times
+from skystation.formats.irradiance.surfrad import is_surfrad, open_surfrad
+from skystation.formats.irradiance.table import open_table
+from skystation.model import Site
+from skystation.times import iso, span_text
+
+#: Rows that `read_measurements` holds in memory: about twenty years of minutes.
+MAX_ROWS = 10_000_000
+#: Kilometres within which two positions are one site. The sun stands about 0.2° apart at that distance.
+SAME_SITE = 25
+
+_NO_SITE = "it does not say where it was measured: give --latitude and --longitude (and --altitude)"
+
+_Key = tuple[str, tuple[float, float] | None]
+
+
+def distance(one: Site, other: Site) -> float:
+    """Kilometres along a great circle."""
+    a, b = math.radians(one.latitude), math.radians(other.latitude)
+    across = math.cos(a) * math.cos(b) * math.cos(math.radians(one.longitude - other.longitude))
+    return 6371 * math.acos(max(-1, min(1, math.sin(a) * math.sin(b) + across)))
+
+
+def site_text(site: Site) -> str:
+    return f"{site.name} ({site.latitude:g}, {site.longitude:g})"
+
+
+def open_source(path: Path, hints: Hints, need: Sequence[str] = (), need_site: bool = False) -> Source:
+    """Recognise a file, and settle how to read it. Its rows are read as `Source.chunks` is consumed.
+
+    Raises `InputError`, naming every option that is missing, also if a quantity in `need` is.
+    """
+    lines = text.head(path)
+    if not any(line.strip() for line in lines):
+        raise InputError(f"{path} is empty")
+    if not is_surfrad(lines) and not is_bsrn(lines):
+        return open_table(path, lines, hints, tuple(need), [_NO_SITE] if need_site else [])
+    source = open_surfrad(path) if is_surfrad(lines) else open_bsrn(path, hints)
+    unused = {
+        "--timezone": hints.timezone and hints.timezone.utcoffset(None) != timedelta(0),
+        "--label": source.format == "SURFRAD" and hints.label == "start",
+        "--column": hints.columns,
+        "--unit": hints.units,
+        "--sensitivity": hints.sensitivities,
+    }
+    if options := [option for option, given in unused.items() if given]:
+        source.notes.add(f"{' and '.join(options)} not used: the {source.format} format settles that itself")
+    if lacking := set(need) - {channel.quantity for channel in source.channels}:
+        raise InputError(f"{path}: a {source.format} file has no {' or '.join(sorted(lacking))}")
+    return source
+
+
+def _site(sources: list[Source], hints: Hints, notes: list[str]) -> Site:
+    placed = [(source.path, source.site) for source in sources if source.site]
+    given = {key: getattr(hints, key) for key in ("latitude", "longitude", "altitude")}
+    given = {key: value for key, value in given.items() if value is not None}
+    if not placed:
+        return Site(**given)
+    first, own = placed[0]
+    for path, other in placed:
+        if distance(own, other) > SAME_SITE:
+            raise InputError(
+                f"{first} is from {site_text(own)} and {path} from {site_text(other)}: read one site at a time"
+            )
+    site = own.model_copy(update=given)
+    if distance(own, site) > SAME_SITE:
+        notes.append(f"{first} is from {site_text(own)}, {distance(own, site):,.0f} km from the site given")
+    return site
+
+
+def _merged(time: Times, pieces: list[tuple[Times, Floats, Flags]]) -> tuple[Floats, Flags, Times]:
+    """One channel on the common times, the first reading winning; and the times of readings that differ."""
+    when, values, flags = (np.concatenate(parts) for parts in zip(*pieces, strict=True))
+    given = ~np.isnan(values) | (flags != 0)
+    place, values, flags = np.searchsorted(time, when[given]), values[given], flags[given]
+    taken, first = np.unique(place, return_index=True)
+    merged, merged_flags = np.full(len(time), np.nan), np.zeros(len(time), np.uint8)
+    merged[taken], merged_flags[taken] = values[first], flags[first]
+    return merged, merged_flags, time[place[abs(merged[place] - values) > 0]]
+
+
+def _all_chunks(sources: list[Source]) -> list[Chunk]:
+    chunks: list[Chunk] = []
+    rows = 0
+    for source in sources:
+        for chunk in source.chunks:
+            rows += len(chunk.series[0].time)
+            if rows > MAX_ROWS:
+                raise InputError(f"{source.path}: over the limit of {MAX_ROWS:,} rows: read fewer at a time")
+            lead, usual = chunk.series[0], (chunks[0] if chunks else chunk).series[0].interval
+            if lead.interval != usual:
+                steps = [span_text(step) if step else "instants" for step in (usual, lead.interval)]
+                raise InputError(
+                    f"{source.path}: the interval changes from {steps[0]} to {steps[1]} at "
+                    f"{iso(int(lead.time[0]))}: read each part by itself, or give --interval"
+                )
+            chunks.append(chunk)
+    return chunks
+
+
+def read_measurements(paths: Sequence[Path], hints: Hints, need: Sequence[str] = ()) -> Measurements:
+    """Read files of one site and one interval into a record. Each file must have the quantities in `need`."""
+    need_site = (hints.latitude is None or hints.longitude is None) and not any(
+        is_surfrad(lines) or is_bsrn(lines) for lines in (text.head(path, 10) for path in paths)
+    )
+    sources = [open_source(path, hints, need, need_site) for path in paths]
+    notes: list[str] = []
+    site = _site(sources, hints, notes)
+    chunks = _all_chunks(sources)
+    files_by_note = defaultdict(list)
+    for source in sources:
+        for note in source.notes:
+            files_by_note[note].append(source.path)
+    for note, files in files_by_note.items():
+        notes.append(f"{files[0]}{f' and {len(files) - 1} more' if files[1:] else ''}: {note}")
+
+    pieces: dict[_Key, list[tuple[Times, Floats, Flags]]] = defaultdict(list)
+    for chunk in chunks:
+        for series in chunk.series:
+            key = (series.channel.quantity, series.channel.plane)
+            pieces[key].append((chunk.series[0].time, series.values, series.flags))
+    time = np.sort(np.concatenate([chunk.series[0].time for chunk in chunks]), kind="stable")
+    time = time[np.r_[True, np.diff(time) > 0]]
+    record = Measurements(time, chunks[0].series[0].interval, {}, {}, {}, site, notes)
+    for (quantity, plane), parts in pieces.items():
+        values, flags, differing = _merged(time, parts)
+        if differing.size:
+            notes.append(
+                f"{quantity} has a second, different value at {differing.size:,} of its times "
+                f"(first: {iso(int(differing.min()))}); the first one read is used"
+            )
+        if plane:
+            record.planes[quantity, *plane] = values
+        else:
+            record.values[quantity], record.flags[quantity] = values, flags
+    return record

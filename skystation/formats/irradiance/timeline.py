@@ -1,0 +1,155 @@
+"""Puts rows in order, drops repeats, finds their interval, and labels each mean by its start."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skystation.errors import InputError
+from skystation.formats.hints import Label
+from skystation.formats.irradiance.model import Channel, Chunk, Flags, Floats, Notes, Series, Times
+from skystation.times import DAY, HOUR, span_text
+
+#: So many equal steps in a row are the logger's interval, and no run of gaps.
+_STEADY = 30
+
+
+@dataclass(frozen=True)
+class Rows:
+    time: Times
+    #: Of `time`, ahead of UTC.
+    offset: Times
+    #: In the file, from 1.
+    lines: Times
+    #: One row for each channel.
+    raw: Floats
+    flags: Flags
+    fraction: float = 1.0
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def take(self, which: NDArray | slice) -> "Rows":
+        columns = (self.time[which], self.offset[which], self.lines[which])
+        return Rows(*columns, self.raw[:, which], self.flags[:, which], self.fraction)
+
+    def joined(self, later: "Rows") -> "Rows":
+        return Rows(
+            np.concatenate((self.time, later.time)),
+            np.concatenate((self.offset, later.offset)),
+            np.concatenate((self.lines, later.lines)),
+            np.hstack((self.raw, later.raw)),
+            np.hstack((self.flags, later.flags)),
+            later.fraction,
+        )
+
+
+@dataclass(frozen=True)
+class Timing:
+    #: None where nobody says: then times are starts.
+    label: Label | None
+    #: Milliseconds; None to take the rows' step.
+    interval: int | None = None
+    #: For each channel, True if its readings are instants whatever the others are.
+    instants: Sequence[bool] = ()
+
+
+def _in_order(rows: Rows, notes: Notes) -> Rows:
+    """Sorted by time, without rows that repeat the one before."""
+    if (np.diff(rows.time) > 0).all():
+        return rows
+    rows = rows.take(np.argsort(rows.time, kind="stable"))
+    missing = np.isnan(rows.raw)
+    alike = (rows.raw[:, 1:] == rows.raw[:, :-1]) | (missing[:, 1:] & missing[:, :-1])
+    repeats = np.r_[False, (np.diff(rows.time) == 0) & alike.all(axis=0)]
+    if repeats.any():
+        notes.count("repeated row", "skipped", repeats.sum(), rows.lines[repeats].min())
+    return rows.take(~repeats)
+
+
+class _Timeline:
+    def __init__(self, channels: list[Channel], timing: Timing, path: Path, notes: Notes) -> None:
+        self.channels, self.timing, self.path, self.notes = channels, timing, path, notes
+        self.instants = list(timing.instants) or [False] * len(channels)
+        self.step = timing.interval
+        self.previous: int | None = None
+
+    def count_backward(self, rows: Rows) -> None:
+        back = np.diff(rows.time, prepend=rows.time[0] if self.previous is None else self.previous) < 0
+        if back.any():
+            self.notes.count("step", "back in time put in order", back.sum(), rows.lines[back][0])
+        self.previous = int(rows.time[-1])
+
+    def first_step(self, steps: Times) -> int:
+        label = self.timing.label
+        if not steps.size or steps.min() > DAY:
+            if label == "end":
+                raise InputError(f"{self.path}: too few rows to show what each is a mean of: give --interval")
+            return 0
+        sizes, counts = np.unique(steps[steps <= DAY], return_counts=True)
+        usual = int(sizes[counts.argmax()])
+        uneven = counts.max() < len(steps) / 2 and (usual != sizes[0] or (steps % usual).any())
+        if label is None and (uneven or usual > HOUR):
+            how = "unevenly spaced" if uneven else f"{span_text(usual)} apart"
+            self.notes.add(f"rows are {how} and are taken as instants; --interval makes them means")
+            return 0
+        return usual
+
+    def intervals(self, time: Times) -> Times:
+        """For each row, the step that was last steady."""
+        if self.timing.interval is not None or all(self.instants):
+            return np.full(len(time), self.timing.interval or 0)
+        unique, place = np.unique(time, return_inverse=True)
+        steps = np.diff(unique)
+        starts = np.flatnonzero(np.diff(steps, prepend=-1))
+        steady = starts[(np.diff(starts, append=len(steps)) >= _STEADY) & (steps[starts] <= HOUR)]
+        if self.step is None:
+            self.step = int(steps[steady[0]]) if steady.size else self.first_step(steps)
+        # A mean that is labelled by its end covers the step before it.
+        position = np.arange(len(unique)) - (self.timing.label == "end")
+        return np.r_[self.step, steps[steady]][np.searchsorted(steady, position, side="right")][place]
+
+    def chunks(self, rows: Rows, intervals: Times) -> Iterator[Chunk]:
+        edges = [0, *(np.flatnonzero(np.diff(intervals)) + 1), len(rows)]
+        for first, last in pairwise(edges):
+            part, interval = rows.take(slice(first, last)), int(intervals[first])
+            self.announce(interval)
+            start = part.time - interval if self.timing.label == "end" else part.time
+            series = [
+                Series(channel, *((part.time, 0) if instant else (start, interval)), raw, flags)
+                for channel, instant, raw, flags in zip(
+                    self.channels, self.instants, part.raw, part.flags, strict=True
+                )
+            ]
+            yield Chunk(series, rows.fraction)
+
+    def announce(self, interval: int) -> None:
+        if self.step is not None and interval != self.step:
+            self.notes.count("change", f"of step to {span_text(interval)}", 1)
+            self.step = interval
+        if interval and self.timing.label is None:
+            self.notes.add(
+                f"times are taken as the start of each {span_text(interval)} mean; --label end changes that"
+            )
+
+
+def to_chunks(
+    blocks: Iterable[Rows], channels: list[Channel], timing: Timing, path: Path, notes: Notes
+) -> Iterator[Chunk]:
+    """Chunks from rows in UTC. Raises `InputError` at the end if there was no row."""
+    timeline = _Timeline(channels, timing, path, notes)
+    held: Rows | None = None
+    for block in filter(len, blocks):
+        timeline.count_backward(block)
+        rows = _in_order(held.joined(block) if held else block, notes)
+        # The last rows wait for the next block, in which their step may prove steady.
+        ready = len(rows) - 2 * _STEADY if len(rows) > 50 * _STEADY else 0
+        if ready:
+            yield from timeline.chunks(rows.take(slice(ready)), timeline.intervals(rows.time)[:ready])
+        held = rows.take(slice(ready, None))
+    if not held:
+        raise InputError(f"{path}: no row can be read" + "".join(f"; {note}" for note in notes.skipped()))
+    yield from timeline.chunks(held, timeline.intervals(held.time))
