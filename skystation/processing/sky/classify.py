@@ -10,15 +10,11 @@ from skystation.processing.sky import fitting, models, rgi
 from skystation.processing.sky.geometry import unit_vectors
 from skystation.processing.sky.layout import Layout, scanner_layout, to_patches
 from skystation.processing.sky.parameters import SkyParameters
-from skystation.processing.sky.quality import usable_values
+from skystation.processing.sky.quality import BATCH, too_few, usable_values
 from skystation.processing.sky.reduction import type_residuals
 from skystation.processing.sky.result import REGIONS, SCAN_METHODS, SkyTypes
 
 Floats = NDArray[np.floating]
-
-#: Directions × scans in one batch. This bounds memory, and keeps the work in the processor's cache.
-_BATCH = 20_000
-MIN_DIRECTIONS = 8
 
 _NO_SUN = "the sun's position is not known"
 _LOW_SUN = "the sun is too low"
@@ -54,7 +50,7 @@ def classify_scans(
             raise ValueError(f"{quantity} has shape {scans.shape}, not {(count, len(layout.azimuth))}")
     azimuth, elevation = (np.broadcast_to(np.asarray(a, float), count) for a in (sun_azimuth, sun_elevation))
 
-    size = max(1, _BATCH // len(layout.azimuth))
+    size = max(1, BATCH // len(layout.azimuth))
     parts = []
     with np.errstate(all="ignore"):  # NaN carries "missing" through every method
         for start in range(0, count, size):
@@ -129,9 +125,8 @@ class _Batch:
 
     def _refusal(self, values: Floats, region: NDArray[np.bool_]) -> NDArray[np.object_]:
         """Why no method can classify a region; empty where one may."""
-        needed = np.maximum(MIN_DIRECTIONS, self.parameters.min_coverage * region.sum(axis=1))
         reason = np.full(len(values), "", dtype=object)
-        reason[np.isfinite(values).sum(axis=1) < needed] = _TOO_FEW
+        reason[too_few(np.isfinite(values).sum(axis=1), region.sum(axis=1), self.parameters)] = _TOO_FEW
         reason[self.elevation < self.parameters.min_sun_elevation] = _LOW_SUN
         reason[~np.isfinite(self.azimuth + self.elevation)] = _NO_SUN
         return reason

@@ -22,32 +22,18 @@ def _rmsd(values: Floats, skies: Floats, scale: Floats) -> Floats:
     return np.sqrt(difference @ weights[..., None])[..., 0]
 
 
-def _horizontal(values: Floats, skies: Floats, factor: NDArray[np.float64]) -> tuple[Floats, Floats]:
-    """Horizontal illuminance of the scans and of the models, both corrected for the missing patches."""
-    weights = np.isfinite(values) * factor.astype(np.float32)
-    weights *= np.pi / weights.sum(axis=1, keepdims=True)
-    return np.nansum(values * weights, axis=1), (skies @ weights[..., None])[..., 0]
-
-
 def normalised_luminance(values: Floats, skies: Floats, factor: NDArray[np.float64]) -> Floats:
-    """NL (Tregenza 2004): RMSD after dividing each sky by its horizontal illuminance, in 1/sr."""
-    measured, modelled = _horizontal(values, skies, factor)
-    return _rmsd(values / measured[:, None], skies, modelled)
+    """NL (Tregenza 2004): RMSD, in 1/sr, after dividing each sky by its horizontal illuminance."""
+    weights = np.isfinite(values) * factor.astype(np.float32)
+    weights *= np.pi / weights.sum(axis=1, keepdims=True)  # the correction for missing patches
+    measured = np.nansum(values * weights, axis=1, keepdims=True)
+    return _rmsd(values / measured, skies, (skies @ weights[..., None])[..., 0])
 
 
 def relative_zenith_luminance(values: Floats, skies: Floats, zenith: int) -> Floats:
     """RZL (García, de Blas and Torres): RMSD after dividing each sky by its zenith patch."""
     residuals = _rmsd(values / values[:, zenith, None], skies, skies[:, :, zenith])
     return np.where(np.isfinite(values[:, zenith, None]), residuals, np.float32("nan"))
-
-
-def zenith_ratio(
-    values: Floats, skies: Floats, factor: NDArray[np.float64], zenith: int
-) -> tuple[Floats, Floats]:
-    """Lz/Dv (Kittler, Perez and Darula) of each scan, and its distance from each type's."""
-    measured, modelled = _horizontal(values, skies, factor)
-    ratio = values[:, zenith] / measured
-    return ratio, np.abs(skies[:, :, zenith] / modelled - ratio[:, None])
 
 
 def robust(values: Floats, log_skies: Floats) -> tuple[Floats, Floats]:

@@ -1,20 +1,26 @@
 """Quality control of scans (García, de Blas and Torres), and what is measured of a scan as a whole."""
 
 import enum
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from skystation.processing.sky import fitting, models
+from skystation.processing.sky import models
 from skystation.processing.sky.geometry import angle, unit_vectors
-from skystation.processing.sky.layout import Layout
+from skystation.processing.sky.layout import Layout, scanner_layout
 from skystation.processing.sky.parameters import SkyParameters
 
 Floats = NDArray[np.floating]
 
 #: Degrees of sun elevation above which the types' curves of Lz/Dv run together.
 LZ_DV_LIMIT = 37.0
+#: With fewer usable directions than this, a region is not classified.
+MIN_DIRECTIONS = 8
+#: Directions × scans in one batch. This bounds memory, and keeps the work in the processor's cache.
+BATCH = 20_000
 
 
 class ScanTest(enum.IntFlag):
@@ -33,6 +39,11 @@ class ScanTest(enum.IntFlag):
 def named_tests(tests: int) -> str:
     """Such as ``sun_elevation diffuse``."""
     return " ".join(str(test.name).lower() for test in ScanTest(tests))
+
+
+def verdict(tested: int, failed: int) -> str:
+    """``failed`` if any test did; otherwise ``passed`` only if the scan was held against diffuse irradiance."""
+    return "failed" if failed else "passed" if tested & ScanTest.DIFFUSE else "untested"
 
 
 def near_sun(layout: Layout, sun_azimuth: Floats, sun_elevation: Floats, within: float) -> NDArray[np.bool_]:
@@ -58,26 +69,147 @@ def horizontal_integral(values: Floats, layout: Layout) -> Floats:
     )
 
 
-class ZenithRatio(NamedTuple):
-    """Lz/Dv of scans (Kittler, Perez and Darula); NaN and type 0 where the zenith has no reading."""
-
-    ratio: Floats
-    #: The type whose curve is nearest.
-    sky_type: NDArray[np.int8]
-    #: True where the sun is so high that the curves cannot be told apart.
-    ambiguous: NDArray[np.bool_]
+def too_few(used: NDArray[np.integer], of: ArrayLike, parameters: SkyParameters) -> NDArray[np.bool_]:
+    return used < np.maximum(MIN_DIRECTIONS, parameters.min_coverage * np.asarray(of))
 
 
-def zenith_ratio(values: Floats, layout: Layout, sun_azimuth: Floats, sun_elevation: Floats) -> ZenithRatio:
-    """`values` is (scans, directions), with NaN for what is left out."""
-    ratio, sky_type = np.full(len(values), np.nan), np.zeros(len(values), np.int8)
-    size = max(1, 20_000 // len(layout.azimuth))
-    for start in range(0, len(values) if layout.zenith is not None else 0, size):
-        part = slice(start, start + size)
-        with np.errstate(all="ignore"):
-            skies = models.centres(layout).skies(unit_vectors(sun_azimuth[part], sun_elevation[part]))
-            ratio[part], distance = fitting.zenith_ratio(
-                values[part].astype(np.float32), skies, layout.horizontal_factor, layout.zenith or 0
+class Diffuse(NamedTuple):
+    """Diffuse horizontal irradiance measured during each scan."""
+
+    #: W/m²; NaN where there is no sound measurement.
+    mean: Floats
+    #: Whether its own quality control was run, and whether it failed.
+    tested: NDArray[np.bool_]
+    failed: NDArray[np.bool_]
+
+
+class ScanCheck(NamedTuple):
+    """What quality control found of one quantity of one scan."""
+
+    quantity: str
+    #: Bits of `ScanTest`.
+    tested: int
+    failed: int
+    #: How many directions are used, and the numbers, from 1, of those left out for each reason.
+    used: int
+    missing: list[int]
+    out_of_range: list[int]
+    near_sun: list[int]
+    #: The scan summed on the horizontal: lux or W/m², for readings in cd/m² or W/(m² sr).
+    integral: float | None
+    #: Lz/Dv (Kittler, Perez and Darula), the type with the nearest curve, and whether the sun is so high
+    #: that the curves cannot be told apart.
+    lz_dv: float | None
+    lz_dv_type: int | None
+    lz_dv_ambiguous: bool | None
+
+
+@dataclass(frozen=True)
+class ScanChecks:
+    """The fields of `ScanCheck` for many scans, as arrays, with the readings that are fit to classify."""
+
+    quantity: str
+    #: (scans, directions), as are the three masks. NaN is what was left out.
+    values: Floats
+    missing: NDArray[np.bool_]
+    out_of_range: NDArray[np.bool_]
+    near_sun: NDArray[np.bool_]
+    tested: NDArray[np.integer]
+    failed: NDArray[np.integer]
+    integral: Floats
+    lz_dv: Floats
+    lz_dv_type: NDArray[np.integer]
+    lz_dv_ambiguous: NDArray[np.bool_]
+
+    def __iter__(self) -> Iterator[ScanCheck]:
+        for scan, used in enumerate(np.isfinite(self.values).sum(axis=1).tolist()):
+            masks = (self.missing, self.out_of_range, self.near_sun)
+            missing, out_of_range, near = ((mask[scan].nonzero()[0] + 1).tolist() for mask in masks)
+            sky_type = int(self.lz_dv_type[scan])
+            yield ScanCheck(
+                self.quantity,
+                int(self.tested[scan]),
+                int(self.failed[scan]),
+                used,
+                missing,
+                out_of_range,
+                near,
+                integral=float(self.integral[scan]) if np.isfinite(self.integral[scan]) else None,
+                lz_dv=round(float(self.lz_dv[scan]), 5) if sky_type else None,
+                lz_dv_type=sky_type or None,
+                lz_dv_ambiguous=bool(self.lz_dv_ambiguous[scan]) if sky_type else None,
             )
-        sky_type[part] = (distance.argmin(axis=1) + 1) * np.isfinite(distance[:, 0])
-    return ZenithRatio(ratio, sky_type, sun_elevation > LZ_DV_LIMIT)
+
+
+def check_scans(
+    values: Mapping[str, ArrayLike],
+    sun_azimuth: ArrayLike,
+    sun_elevation: ArrayLike,
+    *,
+    layout: Layout | None = None,
+    parameters: SkyParameters | None = None,
+    full_scale: Mapping[str, float] | None = None,
+    diffuse: Diffuse | None = None,
+) -> dict[str, ScanChecks]:
+    """Check scans, given as to `classify_scans`. A reading at or above its `full_scale` is out of range.
+
+    The tests against `diffuse` need ``radiance`` in W/(m² sr). As in the paper, luminance shares their outcome.
+    """
+    layout, parameters = layout or scanner_layout(), parameters or SkyParameters()
+    checks = {}
+    for quantity, given in values.items():
+        scans = np.atleast_2d(np.asarray(given, dtype=float))
+        azimuth, elevation = (np.broadcast_to(a, len(scans)) for a in (sun_azimuth, sun_elevation))
+        near = near_sun(layout, azimuth, elevation, parameters.sun_exclusion)
+        outside = (scans <= 0) | (scans >= (full_scale or {}).get(quantity, np.inf))
+        kept = np.where(near | outside, np.nan, scans)
+        integral = horizontal_integral(kept, layout)
+        ratio, sky_type = _zenith_ratio(kept / integral[:, None], layout, azimuth, elevation)
+        sparse = too_few(np.isfinite(kept).sum(axis=1), len(layout.azimuth), parameters)
+        low = ~(elevation >= parameters.min_sun_elevation)
+        checks[quantity] = ScanChecks(
+            quantity,
+            kept,
+            np.isnan(scans),
+            outside,
+            near,
+            tested=np.full(len(scans), int(ScanTest.SUN_ELEVATION | ScanTest.COVERAGE)),
+            failed=low * int(ScanTest.SUN_ELEVATION) + sparse * int(ScanTest.COVERAGE),
+            integral=integral,
+            lz_dv=ratio,
+            lz_dv_type=np.where(low | sparse, 0, sky_type),
+            lz_dv_ambiguous=elevation > LZ_DV_LIMIT,
+        )
+    if diffuse is not None:
+        _check_against(diffuse, checks, parameters.diffuse_tolerance)
+    return checks
+
+
+def _check_against(diffuse: Diffuse, checks: Mapping[str, ScanChecks], tolerance: float) -> None:
+    tested, failed = diffuse.tested * int(ScanTest.IRRADIANCE), diffuse.failed * int(ScanTest.IRRADIANCE)
+    if "radiance" in checks:
+        radiance = checks["radiance"]
+        gap = np.where(radiance.failed | diffuse.failed, np.nan, np.abs(radiance.integral - diffuse.mean))
+        tested += np.isfinite(gap) * int(ScanTest.DIFFUSE)
+        failed += (gap > tolerance * diffuse.mean) * int(ScanTest.DIFFUSE)
+    for check in checks.values():
+        check.tested[:] |= tested
+        check.failed[:] |= failed
+
+
+def _zenith_ratio(
+    normalised: Floats, layout: Layout, sun_azimuth: Floats, sun_elevation: Floats
+) -> tuple[Floats, NDArray[np.integer]]:
+    """Lz/Dv and the type whose own, over the same directions, is nearest; NaN and 0 with no zenith."""
+    sky_type = np.zeros(len(normalised), int)
+    if layout.zenith is None:
+        return np.full(len(normalised), np.nan), sky_type
+    ratio = normalised[:, layout.zenith]
+    size = max(1, BATCH // len(layout.azimuth))
+    for start in range(0, len(normalised), size):
+        part = slice(start, start + size)
+        skies = models.centres(layout).skies(unit_vectors(sun_azimuth[part], sun_elevation[part]))
+        left_out = np.isnan(normalised[part, None])
+        standard = skies[..., layout.zenith] / horizontal_integral(np.where(left_out, np.nan, skies), layout)
+        sky_type[part] = np.abs(standard - ratio[part, None]).argmin(axis=1) + 1
+    return ratio, np.where(np.isfinite(ratio), sky_type, 0)

@@ -75,7 +75,7 @@ def _mean(values: Floats, axis: int | tuple[int, ...], least: int = 1) -> Floats
 
 
 def _rmsd(measured: Floats, standard: Floats, sides: slice) -> Floats:
-    """(scans, 6) from points (scans, sides, points) and the six functions at them (6, scans, sides, points)."""
+    """(scans, 6), from values (scans, sides, points) and the six functions at those points."""
     return np.sqrt(_mean((standard[:, :, sides] - measured[:, sides]) ** 2, (2, 3), _MIN_POINTS)).T
 
 
