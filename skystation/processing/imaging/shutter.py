@@ -1,7 +1,7 @@
 """True exposure times. A camera's labels are rounded: "1/60" is 2⁻⁶ s, and the label is 6.7 % too long."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
 # The labels from 32 s down, one for each step.
@@ -62,3 +62,12 @@ def true_time(label: str | float, half_stops: bool = False) -> float:
     seconds = nominal_time(label)
     first, second = (_BY_HALVES, _BY_THIRDS) if half_stops else (_BY_THIRDS, _BY_HALVES)
     return _look_up(seconds, first) or _look_up(seconds, second) or seconds
+
+
+def true_times(labels: Sequence[str | float]) -> list[float]:
+    """`true_time` for a whole bracket. If any time is no label, the camera reports exact ones: all are kept."""
+    times = [nominal_time(label) for label in labels]
+    if not all(_look_up(time, _BY_THIRDS | _BY_HALVES) for time in times):
+        return times
+    half_stops = uses_half_stops(times)
+    return [true_time(time, half_stops) for time in times]

@@ -1,0 +1,61 @@
+"""Small text files that describe a camera: tables by angle, and Radiance ``.rsp`` response curves."""
+
+import math
+import re
+from pathlib import Path
+
+from skystation.errors import InputError
+from skystation.formats import text
+from skystation.processing.imaging.camera import Table
+
+_LARGEST = 1 << 20
+_STARTS_WITH_NUMBER = re.compile(
+    r"""[\s"']*[-+−]?[.,]?\d+(?:[.,]\d*)?(?:[eE][-+]?\d+)?\s*°?(?:[\s,;|"']|$)"""
+)
+
+
+def _rows(path: Path) -> list[tuple[int, list[float]]]:
+    """Each line of numbers, with its line number. Titles above the first, comments and gaps are skipped."""
+    lines = [
+        (number, line.partition("#")[0]) for number, line in enumerate(text.read_lines(path, _LARGEST), 1)
+    ]
+    lines = [(number, line) for number, line in lines if line.strip(' \t,;|"')]
+    first = next((at for at, (_, line) in enumerate(lines) if _STARTS_WITH_NUMBER.match(line)), len(lines))
+    delimiter = text.find_delimiter([line for _, line in lines[first:]])
+    rows = []
+    for number, line in lines[first:]:
+        cells = [cell for cell in text.split(line, delimiter) if cell]
+        try:
+            row = [float(cell.removesuffix("°").replace(",", ".").replace("−", "-")) for cell in cells]
+        except ValueError:
+            row = [math.nan]
+        if not all(map(math.isfinite, row)):
+            raise InputError(
+                f"{path}, line {number}: {text.shorten(line.strip())!r} is not a row of plain numbers"
+            )
+        rows.append((number, row))
+    return rows
+
+
+def read_angle_table(path: Path) -> Table:
+    """Two columns: an angle in degrees, and a radius, a share of light or an elevation. Sorted by angle."""
+    rows = _rows(path)
+    for number, row in rows:
+        if len(row) != 2:
+            raise InputError(
+                f"{path}, line {number}: a row is an angle and one value, not {len(row)} number(s)"
+            )
+    if not rows:
+        raise InputError(f"{path} holds no rows of an angle and a value")
+    return tuple(sorted({(row[0], row[1]) for _, row in rows}))
+
+
+def read_response(path: Path) -> tuple[tuple[float, ...], ...]:
+    """Three lines, for red, green and blue: a polynomial's order, then its coefficients from the highest down."""
+    rows = _rows(path)
+    for number, row in rows:
+        if len(row) < 3 or row[0] != len(row) - 2:
+            raise InputError(f"{path}, line {number}: a response is its order n and then n + 1 coefficients")
+    if len(rows) != 3:
+        raise InputError(f"{path}: a response file has three lines (red, green, blue), not {len(rows)}")
+    return tuple(tuple(row[1:]) for _, row in rows)

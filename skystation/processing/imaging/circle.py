@@ -1,0 +1,43 @@
+"""Finds the lit disc that a circular fisheye leaves in a dark frame."""
+
+import cv2
+import numpy as np
+
+from skystation.processing.imaging.binning import Circle
+from skystation.processing.imaging.picture import Pixels, Window
+
+#: Outside the disc, a frame is darker than this share of its middle.
+_DARK = 0.1
+
+
+def find_circle(brightness: Pixels, window: Window) -> Circle | None:
+    """The disc's centre and radius in frame pixels, or None if no round edge shows.
+
+    This is the edge of the lens's field or of the dome, which need not be the horizon.
+    """
+    rows, columns = brightness.shape
+    middle = np.median(brightness[rows // 3 : 2 * rows // 3, columns // 3 : 2 * columns // 3])
+    lit = (brightness > _DARK * middle).astype(np.uint8)
+    outlines = cv2.findContours(lit, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)[0]
+    if not outlines:
+        return None
+    points = max(outlines, key=cv2.contourArea).reshape(-1, 2).astype(float)
+    points = points[((points > 0) & (points < (columns - 1, rows - 1))).all(axis=1)] + 0.5
+    if len(points) < min(rows, columns) / 2:
+        return None
+    kept = points
+    for _ in range(8):  # buildings and trees bite into the disc, so points inside the fit are dropped
+        design = np.column_stack([2 * kept, np.ones(len(kept))])
+        x, y, rest = np.linalg.lstsq(design, (kept**2).sum(axis=1), rcond=None)[0]
+        radius = np.sqrt(rest + x**2 + y**2)
+        outside = np.hypot(*(points - (x, y)).T) - radius
+        tolerance = max(1.0, 0.01 * radius)
+        kept = points[outside > -tolerance]
+    round_enough = np.mean(np.abs(outside) < tolerance) > 0.4
+    if not (round_enough and 0 < x < columns and 0 < y < rows and 0.2 < radius / min(rows, columns) < 1):
+        return None
+    return (
+        float(window.left + x * window.step),
+        float(window.top + y * window.step),
+        float(radius * window.step),
+    )

@@ -1,0 +1,77 @@
+"""Ramirez-Cabrera's (2023) Grad-Ind: the gradation and the indicatrix, read off a picture's pixels.
+
+The gradation is read round the sun, where the indicatrix is constant, and the indicatrix along almucantars,
+where the gradation is. A side is -1 for left of the sun and 1 for right. Angles are in degrees.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skystation.processing.imaging.picture import Pixels
+from skystation.processing.imaging.sampling import along
+from skystation.processing.sky import cie
+
+Floats = NDArray[np.floating]
+
+_ZENITH_ANGLES = np.arange(1.0, 89.0)
+_TURNS = np.arange(0.25, 180, 0.5)
+#: The indicatrix is relative to the mean of the points this close to 90° from the sun.
+_RIGHT_ANGLE_WITHIN = 1.5
+_LOW_ALMUCANTAR = 78.0
+_LEAST_POINTS = 10
+
+
+def _rmsd(measured: Floats, standard: Floats) -> Floats | None:
+    known = np.isfinite(measured)
+    if np.count_nonzero(known) < _LEAST_POINTS:
+        return None
+    return np.sqrt(np.mean((standard[:, known] - measured[known]) ** 2, axis=1))
+
+
+def _almucantar(grid: Pixels, sun: tuple[float, float], zenith: float, side: int) -> tuple[Floats, Floats]:
+    """The indicatrix along half an almucantar (eq. 16), and each point's distance from the sun."""
+    azimuth = sun[0] + side * _TURNS
+    distance = cie.angular_distance(azimuth, 90 - zenith, *sun)
+    values = along(grid, azimuth, np.full_like(azimuth, 90 - zenith))
+    reference = values[(np.abs(distance - 90) <= _RIGHT_ANGLE_WITHIN) & np.isfinite(values)]
+    return values / (reference.mean() if reference.size else np.nan), distance
+
+
+def indicatrix_residuals(grid: Pixels, sun: tuple[float, float], sides: Sequence[int]) -> Floats | None:
+    """RMSD from the six indicatrix groups, or None if too little of the almucantars is measured."""
+    sun_zenith = 90 - sun[1]
+    # The sun's own almucantar, or the nearest that reaches past 90° from the sun.
+    nearest = min(max(sun_zenith, 90 + _RIGHT_ANGLE_WITHIN - sun_zenith), _ZENITH_ANGLES[-1])
+    choices = [[nearest, _LOW_ALMUCANTAR]] if sun_zenith < 66 else [[nearest], [_LOW_ALMUCANTAR]]
+    for almucantars in choices:  # the second choice is ours, for a low sun's almucantar behind the skyline
+        curves = [_almucantar(grid, sun, zenith, side) for zenith in almucantars for side in sides]
+        values, distance = np.concatenate(curves, axis=1)
+        if (residuals := _rmsd(values, cie.indicatrices(distance))) is not None:
+            return residuals
+    return None
+
+
+def _cone(grid: Pixels, sun: tuple[float, float], distance: float, sides: Sequence[int]) -> Floats:
+    """Luminance at `distance` from the sun, at each of `_ZENITH_ANGLES` on each side; NaN where it is not."""
+    zenith, sun_zenith = np.radians(_ZENITH_ANGLES), np.radians(90 - sun[1])
+    cosine = np.cos(np.radians(distance)) - np.cos(zenith) * np.cos(sun_zenith)
+    cosine /= np.sin(zenith) * np.sin(sun_zenith)
+    turn = np.degrees(np.arccos(np.where(np.abs(cosine) <= 1, cosine, np.nan)))
+    return np.concatenate([along(grid, sun[0] + side * turn, 90 - _ZENITH_ANGLES) for side in sides])
+
+
+def gradation_residuals(
+    relative: Pixels, sun: tuple[float, float], sides: Sequence[int], indicatrix_group: int
+) -> Floats | None:
+    """RMSD from the six gradation groups, of luminance `relative` to the zenith (eqs. 13 to 15)."""
+    sun_zenith = 90 - sun[1]
+    curves = [_cone(relative, sun, sun_zenith, sides)]
+    if sun_zenith < 45:
+        wide = _cone(relative, sun, 90.0, sides)
+        ratios = (curves[0] / wide)[np.isfinite(curves[0] / wide)]
+        # f(Zs) links the two cones. Under a sun above 60° they share no almucantar to measure it on.
+        curves.append(wide * (ratios.mean() if ratios.size else cie.indicatrix(indicatrix_group, sun_zenith)))
+    standard = cie.gradations(_ZENITH_ANGLES) / cie.gradations([0.0])
+    return _rmsd(np.concatenate(curves), np.tile(standard, len(curves) * len(sides)))

@@ -1,0 +1,54 @@
+"""Merges 8-bit frames into luminance through a response curve."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from skystation.processing.imaging.exposure import Exposure, Merged, compare_frames, sample
+from skystation.processing.imaging.picture import Mask
+
+#: Reduced frames of shape (rows, columns, 3), in order of rising `Exposure.gain`.
+Frames = Sequence[tuple[Exposure, NDArray[np.uint8]]]
+
+#: cd/m² that give the value `GREY_VALUE` in 1 s at f/1 and ISO 100: ISO 12232's standard output sensitivity.
+GREY, GREY_VALUE = 0.1, 118
+#: A value from which a pixel counts as clipped, and one below which it is mostly noise.
+CLIPPED, DARK = 250, 20
+#: Trust in each of the 256 values: most at mid-grey, and next to none at either end.
+TRUST = (np.sin(np.pi * np.arange(256) / 255) ** 2 + 1e-6).astype(np.float32)
+
+
+def unclipped(frame: NDArray[np.uint8]) -> Mask:
+    """Elements with no colour clipped. Those next to a clipped one are means that may hide some."""
+    red, green, blue = cv2.split(frame)
+    return cv2.dilate(np.maximum(np.maximum(red, green), blue), np.ones((3, 3), np.uint8)) < CLIPPED
+
+
+def merge_jpeg(frames: Frames, response: NDArray[np.floating]) -> Merged:
+    """`response`, of shape (256, 3), is the relative light that gives each value."""
+    light = (response * (GREY / response[GREY_VALUE, 1])).astype(np.float32)
+    total = np.zeros(frames[0][1].shape, dtype=np.float32)
+    weights = np.zeros_like(total)
+    greens = []
+    for exposure, frame in frames:
+        # More light means less noise. This also keeps the short frames' black out of the shadows.
+        weight = TRUST[:, None].repeat(3, axis=1) * np.float32(exposure.light / frames[-1][0].light)
+        usable = unclipped(frame)
+        weighted = weight * light / np.float32(exposure.gain)
+        cv2.accumulate(cv2.LUT(frame, weighted[None]), total, usable.view(np.uint8))
+        cv2.accumulate(cv2.LUT(frame, weight[None]), weights, usable.view(np.uint8))
+        green = sample(frame)[..., 1]
+        greens.append((exposure, np.where(sample(usable) & (green >= DARK), light[green, 1], np.nan)))
+    clipped = weights[..., 0] == 0
+    weights[clipped] = 1
+    total /= weights
+    total[clipped] = light[frames[0][1][clipped], np.arange(3)] / frames[0][0].gain
+
+    problems = []
+    for (darker, low), (brighter, high) in pairwise(greens):
+        ratios = high / low * (darker.gain / brighter.gain)
+        problems += compare_frames(darker, brighter, ratios[np.isfinite(ratios)])
+    return Merged(total, clipped, frames[-1][1][..., 1] < DARK, problems)
