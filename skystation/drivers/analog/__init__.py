@@ -1,0 +1,1 @@
+"""Voltmeters that carry analog sensors: thermopiles and UVB-1 radiometers."""

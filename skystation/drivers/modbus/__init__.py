@@ -1,0 +1,1 @@
+"""Instruments that speak Modbus, over a serial line or TCP."""
