@@ -98,4 +98,4 @@ def open_bsrn(path: Path, hints: Hints) -> Source:
     rows = Rows(time, np.zeros_like(time), lines, raw, np.zeros(raw.shape, np.uint8)).take(in_month)
     channels = [Channel(quantity, column) for quantity, (column, _) in fields.items()]
     chunks = to_chunks([rows], channels, Timing(hints.label or "start", hints.interval), path, notes)
-    return Source(path, "BSRN", channels, chunks, notes, site, name)
+    return Source(path, "BSRN", channels, chunks, notes, site)

@@ -54,7 +54,7 @@ class CellReader:
         if set(map(str.count, lines, repeat(delimiter))) != {count - 1}:
             return None
         joined = delimiter.join(lines)
-        if "#" in joined or any(mark in joined for mark in self._marks) or delimiter * (width - 1) in lines:
+        if "#" in joined or any(mark in joined for mark in self._marks) or delimiter * (count - 1) in lines:
             return None
         if '"' in joined:
             pieces = joined.split('"')

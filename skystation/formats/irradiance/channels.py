@@ -41,6 +41,8 @@ class _Chooser:
         self.columns = layout.columns
         self.quantities: dict[int, str] = {}
         self.named: set[int] = set()
+        #: Columns that lack only a unit, with their quantities.
+        self.unitless: dict[str, str] = {}
 
     def doubt(self, essential: bool, message: str) -> None:
         if essential:
@@ -108,7 +110,9 @@ class _Chooser:
         if not unit and (names.is_conventional(column) or self.taken_as_ours(index)):
             return units.SAME
         found = units.conversion(unit, quantity)
-        if not found:
+        if not found and not unit and not essential:
+            self.unitless[column.name] = quantity
+        elif not found:
             what = f"is in {shorten(unit)!r}, which is no known unit of {quantity}" if unit else "has no unit"
             cure = f"give --unit {quantity}=UNIT ({units.examples(quantity)})"
             self.doubt(essential or bool(key), f"{name} {what}: {cure}")
@@ -187,13 +191,14 @@ def choose_channels(
         options = " ".join(f"--column {quantity}=NAME" for quantity in lacking or ["ghi"])
         what = " or ".join(lacking) or "irradiance"
         problems.append(f"no column is known to be {what}: give {options}, from {listing(others, 60)}")
-    if choices:
-        notes.add("read " + ", ".join(_described(choice.channel) for choice in choices))
-    if others := [name for name in others if name != "RECORD" and not name.isdigit()]:
-        notes.add(f"other columns: {listing(others, 8)}")
+    if renamed := [
+        c.channel for c in choices if names.split_unit(c.channel.column)[0].lower() != c.channel.quantity
+    ]:
+        notes.add("read " + ", ".join(f"{shorten(c.column)!r} as {c.quantity}" for c in renamed))
+    if chooser.unitless:
+        options = " ".join(f"--unit {quantity}=UNIT" for quantity in chooser.unitless.values())
+        notes.add(f"not read, for lack of a unit: {listing(list(chooser.unitless))}; give {options}")
+    others = [name for name in others if name not in ("RECORD", *chooser.unitless) and not name.isdigit()]
+    if others:
+        notes.add(f"not read: {listing(others, 6)}")
     return choices
-
-
-def _described(channel: Channel) -> str:
-    same = channel.column.lower() == channel.quantity
-    return channel.quantity if same else f"{channel.quantity} from {shorten(channel.column)!r}"

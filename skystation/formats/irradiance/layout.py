@@ -32,7 +32,6 @@ class Layout:
     #: What the header or the format says about the times.
     zone: tzinfo | None = None
     label: Label | None = None
-    origin: str = ""
     remarks: list[str] = field(default_factory=list)
 
 
@@ -113,8 +112,7 @@ def _toa5_table(lines: list[str], start: int) -> Layout:
     columns = [
         Column(f.name, f.unit or names.split_unit(f.name)[1], f.processing.lower()) for f in header.fields
     ]
-    origin = "-".join(filter(None, (header.station, header.table)))
-    return Layout("TOA5", header.delimiter, lines[: top[-1] + 1], columns, label="end", origin=origin)
+    return Layout("TOA5", header.delimiter, lines[: top[-1] + 1], columns, label="end")
 
 
 def _read_time_header(layout: Layout, clock: Clock) -> None:

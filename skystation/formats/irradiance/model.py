@@ -104,8 +104,6 @@ class Source:
     notes: Notes
     #: Where the file itself says it was measured.
     site: Site | None = None
-    #: The logger and table, where the file names them.
-    origin: str = ""
 
 
 @dataclass(frozen=True)

@@ -129,4 +129,4 @@ def open_surfrad(path: Path) -> Source:
     channels = [Channel(quantity, column) for quantity, (column, _) in _FIELDS.items()]
     rows = Rows(time, np.zeros_like(time), numbers, raw, flags.astype(np.uint8))
     chunks = to_chunks([rows], channels, Timing("end", interval), path, notes)
-    return Source(path, "SURFRAD", channels, chunks, notes, site, name)
+    return Source(path, "SURFRAD", channels, chunks, notes, site)

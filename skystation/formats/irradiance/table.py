@@ -92,10 +92,10 @@ class _Table:
         for block in self.cells(notes):
             stamps = self.clock.read(self.time_cells(block), dayfirst)
             timed = stamps.local != UNKNOWN
-            if not timed.all():
-                row = int(np.argmin(timed))
-                cell = " ".join(column[row] for column in self.time_cells(block)).strip()
-                notes.count("row", "skipped for lack of a valid time", (~timed).sum(), block.lines[row], cell)
+            for row in np.flatnonzero(~timed).tolist():
+                if any(column[row].strip() for column in block.columns.values()):
+                    cell = " ".join(column[row] for column in self.time_cells(block)).strip()
+                    notes.count("row", "skipped for lack of a valid time", 1, block.lines[row], cell)
             raw = np.empty((len(self.choices), len(timed)))
             for place, choice in enumerate(self.choices):
                 cells = block.columns[choice.index]
@@ -153,4 +153,4 @@ def open_table(
     channels = [choice.channel for choice in choices]
     rows = to_utc(table.rows(dayfirst, decimal, notes), zone, path, notes)
     chunks = to_chunks(rows, channels, _timing(layout, choices, hints, notes), path, notes)
-    return Source(path, layout.format, channels, chunks, notes, origin=layout.origin)
+    return Source(path, layout.format, channels, chunks, notes)

@@ -1,0 +1,151 @@
+"""``skystation import``."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from skystation.cli.file_options import SITE, TABLES, file_options, print_notes
+from skystation.cli.options import DEFAULT_CONFIG, ConfigFile
+from skystation.formats.hints import Hints
+
+if TYPE_CHECKING:
+    from skystation.operations.importing import Importer
+
+_INTERRUPTED = 130
+
+
+@contextmanager
+def _progress(title: str) -> Iterator[Callable[[float], None]]:
+    """On a terminal, a bar that is set by the fraction done."""
+    if not sys.stderr.isatty():
+        yield lambda fraction: None
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(escape(title), total=1)
+        yield lambda fraction: bar.update(task, completed=fraction)
+
+
+def _import_file(importer: "Importer", path: Path, title: str) -> bool:
+    from skystation.operations.importing import Report
+
+    report = Report(path)
+    try:
+        with _progress(title) as advance:
+            importer.run(report, advance)
+    finally:
+        print_notes(report.notes)
+        for prefix, line in (
+            ("", report.summary()),
+            ("warning: ", report.conflicts()),
+            ("error: ", report.error),
+        ):
+            if line:
+                print(prefix + line, file=sys.stderr)
+    return not report.error
+
+
+def _import_frames(importer: "Importer", paths: list[Path]) -> bool:
+    from skystation.errors import InputError
+    from skystation.operations.import_brackets import import_brackets
+
+    try:
+        result = import_brackets(
+            importer.config,
+            importer.database,
+            paths,
+            instrument=importer.instrument,
+            timezone=importer.hints.timezone,
+        )
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return False
+    print(result.summary(), file=sys.stderr)
+    for reason in result.refused:
+        print(f"error: {reason}", file=sys.stderr)
+    return not result.refused
+
+
+def _process(importer: "Importer") -> bool:
+    from skystation.storage import jobs
+    from skystation.workers.job import Bench
+    from skystation.workers.runner import work_off
+
+    def set_aside() -> dict[int, str]:
+        with importer.database.read() as connection:
+            failed = jobs.set_aside(connection)
+        return {job.id: f"{job} was set aside: {why}" for job, why in failed if job.priority == jobs.BULK}
+
+    earlier = set_aside()
+    with _progress("Processing") as advance:
+        bench = Bench(importer.config, importer.database)
+        work_off(bench, jobs.BULK, lambda done, left: advance(done / max(1, done + left)))
+    failed = [line for number, line in set_aside().items() if number not in earlier]
+    if failed:
+        more = f" (and {len(failed) - 1} more)" if failed[1:] else ""
+        print(f"error: the data is stored, but the {failed[0]}{more}", file=sys.stderr)
+    return not failed
+
+
+def _checked_name(name: str | None) -> str | None:
+    if name is not None and (name != name.strip() or not 0 < len(name) <= 100 or not name.isprintable()):
+        raise typer.BadParameter("a name is 1 to 100 printable characters, with no space at either end")
+    return name
+
+
+@file_options(SITE, TABLES)
+def command(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Files, or folders of them.")],
+    hints: Hints,
+    config: ConfigFile = DEFAULT_CONFIG,
+    instrument: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", callback=_checked_name, help='Store under this name, not "imported".'),
+    ] = None,
+    any_site: Annotated[
+        bool, typer.Option("--any-site", help="Import also what was measured elsewhere.")
+    ] = False,
+    process: Annotated[
+        bool, typer.Option(help="Compute the results now, or leave them to the workers.")
+    ] = True,
+) -> None:
+    """Bring existing files into the station.
+
+    Reads TOA5, SURFRAD, BSRN, MIDC, ordinary CSV and EKO scanner files, gzipped or not, and folders of old
+    brackets. Importing a file again adds nothing, and no stored value is overwritten.
+
+    Example: skystation import logger.dat --timezone +01:00 -c station.toml
+    """
+    from skystation.config.connect import open_database
+    from skystation.config.load import load_config
+    from skystation.operations.importing import Importer, sort_out
+
+    station = load_config(config)
+    try:
+        with open_database(station) as database:
+            importer = Importer(station, database, hints, instrument, any_site)
+            tables, frames = sort_out(files)
+            done = [
+                _import_file(importer, path, f"{path.name} ({number} of {len(tables)})")
+                for number, path in enumerate(tables, 1)
+            ]
+            if tables[1:] and not all(done):
+                print(f"{done.count(False)} of {len(tables)} files were refused", file=sys.stderr)
+            if frames:
+                done.append(_import_frames(importer, frames))
+            if process:
+                done.append(_process(importer))
+    except KeyboardInterrupt:
+        print(
+            "interrupted: what was stored is safe, and the same command goes on from there", file=sys.stderr
+        )
+        raise typer.Exit(_INTERRUPTED) from None
+    if not all(done):
+        raise typer.Exit(1)

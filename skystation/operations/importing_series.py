@@ -1,0 +1,113 @@
+"""Stores the chunks of an irradiance file, each in a short transaction of its own."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+import sqlalchemy as sa
+from sqlalchemy import Connection
+
+from skystation import times
+from skystation.errors import InputError
+from skystation.formats.hints import Hints
+from skystation.formats.irradiance.model import Channel, Chunk, Notes, Source
+from skystation.formats.irradiance.reader import open_source
+from skystation.model import Site
+from skystation.processing.calibration import Linear, Thermopile
+from skystation.quantities import UNITS
+from skystation.records import Signal
+from skystation.storage import jobs
+from skystation.storage.calibrations import declare
+from skystation.storage.channels import read_channels
+from skystation.storage.database import Database
+from skystation.storage.samples import Series, Stored, store_series
+from skystation.storage.schema.core import samples
+
+#: With fewer rows than this, their spacing may be gaps and not the interval.
+_FEW_ROWS = 30
+
+
+def _signal(instrument: str, channel: Channel) -> Signal:
+    unit = UNITS[channel.quantity]
+    if channel.sensitivity is None:
+        return Signal(instrument, channel.quantity, unit, unit, Linear().model_dump(mode="json"))
+    calibration = Thermopile(sensitivity=channel.sensitivity).model_dump(mode="json")
+    return Signal(instrument, channel.quantity, unit, "V", calibration)
+
+
+def _readings(instrument: str, chunk: Chunk, notes: Notes) -> list[tuple[Signal, Series]]:
+    """What a chunk has to store. Raw records are permanent, so a mistyped year is kept out."""
+    future = chunk.series[0].time > times.now() + times.DAY
+    notes.count("row", "skipped for being dated in the future", future.sum())
+    found = []
+    for one in chunk.series:
+        if (kept := ~np.isnan(one.raw) & ~future).any():
+            columns = (one.time[kept], one.raw[kept], one.flags[kept].astype(np.int64))
+            tilt, azimuth = one.channel.plane or (None, None)
+            series = Series(instrument, one.channel.quantity, *columns, one.interval, tilt, azimuth)
+            found.append((_signal(instrument, one.channel), series))
+    return found
+
+
+def _other_interval(connection: Connection, readings: list[Series]) -> tuple[Series, int] | None:
+    """A series whose period its instrument already holds at another interval, and that interval."""
+    for stored in read_channels(connection).values():
+        for new in readings:
+            same = (stored.instrument, stored.quantity, stored.tilt, stored.azimuth)
+            if (
+                same != (new.instrument, new.quantity, new.tilt, new.azimuth)
+                or stored.duration == new.interval
+            ):
+                continue
+            during = samples.c.time.between(int(new.time[0]), int(new.time[-1]))
+            query = sa.select(samples.c.time).where(during, samples.c.channel == stored.id).limit(1)
+            if connection.scalar(query) is not None:
+                return new, stored.duration
+    return None
+
+
+def _kind(interval: int) -> str:
+    return f"{times.span_text(interval)} means" if interval else "instants"
+
+
+def open_series(database: Database, instrument: str, path: Path, hints: Hints) -> Source:
+    """Open a file. A few rows that fall among stored ones take their interval, so that they are compared."""
+    source = open_source(path, hints)
+    first = next(source.chunks)
+    source.chunks = chain([first], source.chunks)
+    rows = first.series[0].time
+    if hints.interval is None and first.fraction == 1 and len(rows) < _FEW_ROWS:
+        with database.read() as connection:
+            other = _other_interval(
+                connection, [series for _, series in _readings(instrument, first, Notes())]
+            )
+        if other and other[1] and not ((rows - rows[0]) % other[1]).any():
+            source = open_source(path, replace(hints, interval=other[1]))
+            source.notes.add(f"its few rows are taken as {_kind(other[1])}, like those stored around them")
+    return source
+
+
+def store_source(
+    database: Database, site: Site, instrument: str, source: Source, advance: Callable[[float], None]
+) -> Iterator[tuple[Stored, int, int]]:
+    """Store a file. After each commit, yields what it did and the first and last time in it."""
+    declared: set[str] = set()
+    for chunk in source.chunks:
+        if readings := _readings(instrument, chunk, source.notes):
+            series = [one for _, one in readings]
+            with database.write() as connection:
+                if other := _other_interval(connection, series):
+                    raise InputError(
+                        f'{source.path}: "{instrument}" already holds {other[0].quantity} as {_kind(other[1])} '
+                        f"for this period, and these are {_kind(other[0].interval)}: "
+                        "import them under a name of their own with --instrument"
+                    )
+                for signal, _ in readings:
+                    if (key := repr(signal)) not in declared:
+                        declare(connection, signal, source="import")
+                        declared.add(key)
+                stored = store_series(connection, site, series, jobs.BULK)
+            yield stored, int(chunk.series[0].time[0]), max(int(one.time[-1]) for one in series)
+        advance(chunk.fraction)
