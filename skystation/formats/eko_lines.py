@@ -9,6 +9,7 @@ import contextlib
 import math
 import re
 from datetime import date, datetime
+from decimal import Decimal
 from typing import Literal, NamedTuple
 
 from skystation.errors import InputError
@@ -76,7 +77,7 @@ def _values(fields: list[str], exponent: int) -> list[float | None]:
         if len(plain) == len(fields) and math.isfinite(sum(plain)) and min(plain) > _SENTINEL * 10**exponent:
             return list(plain)
     numbers = map(_number, fields)
-    return [None if n is None or n <= _SENTINEL else float(f"{n:.15f}e{exponent}") for n in numbers]
+    return [None if n is None or n <= _SENTINEL else float(Decimal(str(n)).scaleb(exponent)) for n in numbers]
 
 
 def _number(text: str) -> float | None:

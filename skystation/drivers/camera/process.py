@@ -1,0 +1,102 @@
+"""The daemon's end of the child process that holds the camera."""
+
+import json
+import os
+import select
+import signal
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import Future
+from contextlib import suppress
+from typing import Any
+
+from skystation.drivers.camera.faults import CameraFault
+from skystation.times import span_text
+
+#: Seconds that a call may still take once the daemon is stopping.
+_GRACE = 2.0
+
+
+class CameraProcess:
+    """One child, which answers each line of JSON with one. After a fault of cause "dead" it is gone."""
+
+    def __init__(self, stopping: threading.Event) -> None:
+        self._stopping = stopping
+        started: Future[subprocess.Popen[bytes]] = Future()
+        threading.Thread(target=_keep, args=(started,), name="camera child", daemon=True).start()
+        try:
+            self._child = started.result()
+        except OSError as error:
+            raise CameraFault("dead", f"the camera's process cannot be started: {error}") from None
+        assert self._child.stdin and self._child.stdout
+        self._requests, self._replies = self._child.stdin, self._child.stdout
+
+    def call(self, operation: str, timeout: float, /, **arguments: Any) -> Any:
+        """Run an operation of `child` and give its result. `timeout` is in milliseconds."""
+        with suppress(BrokenPipeError):  # Reading tells how it died.
+            self._requests.write(json.dumps([operation, arguments], default=str).encode() + b"\n")
+        reply = json.loads(self._line(operation, timeout))
+        if "fault" in reply:
+            raise CameraFault(*reply["fault"])
+        return reply["result"]
+
+    def _line(self, operation: str, timeout: float) -> bytes:
+        poller = select.poll()
+        poller.register(self._replies, select.POLLIN)
+        until, data = time.monotonic() + timeout / 1000, b""
+        while not data.endswith(b"\n"):
+            if self._stopping.is_set():
+                until = min(until, time.monotonic() + _GRACE)
+            if poller.poll(100):
+                if not (more := self._replies.read(65536)):
+                    raise self._fault(f"the camera's process {self._ending()} during {operation}")
+                data += more
+            elif time.monotonic() > until:
+                raise self._fault(f"the camera hung: no end to {operation} within {span_text(timeout)}")
+        return data
+
+    def _fault(self, message: str) -> CameraFault:
+        self.kill()
+        if self._stopping.is_set():
+            return CameraFault("stopping", "the daemon is stopping", fired=True)
+        return CameraFault("dead", message, fired=True)
+
+    def _ending(self) -> str:
+        with suppress(subprocess.TimeoutExpired):
+            status = self._child.wait(_GRACE)
+            return f"died ({signal.strsignal(-status)})" if status < 0 else f"ended with status {status}"
+        return "stopped answering"
+
+    def kill(self) -> None:
+        """From any thread."""
+        self._child.kill()
+
+    def close(self) -> None:
+        """Let the child end its session with the camera, briefly, and then make sure that it is gone."""
+        self._requests.close()
+        for _ in range(2):  # A process stuck in the kernel outlives even SIGKILL; `_keep` reaps it later.
+            with suppress(subprocess.TimeoutExpired):
+                self._child.wait(_GRACE)
+            self.kill()
+        self._replies.close()
+
+
+def _keep(started: "Future[subprocess.Popen[bytes]]") -> None:
+    """Linux kills the child when the thread that started it ends, so that thread lives as long as it does."""
+    try:
+        child = subprocess.Popen(
+            [sys.executable, "-P", "-m", "skystation.drivers.camera.child", str(os.getpid())],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            bufsize=0,
+            start_new_session=True,
+            # libgphoto2 translates the names of choices, and gives the camera the local time.
+            env=os.environ | {"LANGUAGE": "C", "LC_MESSAGES": "C", "TZ": "UTC", "OPENBLAS_NUM_THREADS": "1"},
+        )
+    except OSError as error:
+        started.set_exception(error)
+    else:
+        started.set_result(child)
+        child.wait()
