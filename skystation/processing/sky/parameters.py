@@ -28,3 +28,7 @@ class SkyParameters(Model):
     max_misfit: float = Field(default=0.25, gt=0)
     #: How ``rgi`` turns its 36 pairs of groups into 15 types.
     reduction: Reduction = "kobav"
+
+    @property
+    def full_scale(self) -> dict[str, float]:
+        return {"luminance": self.max_luminance, "radiance": self.max_radiance}

@@ -1,0 +1,108 @@
+"""What sky classification reads: diffuse irradiance during scans, and stored types."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import sqlalchemy as sa
+from numpy.typing import NDArray
+from sqlalchemy import Connection
+
+from skystation.processing.sky.quality import Diffuse
+from skystation.processing.sky.result import REGIONS
+from skystation.records import Scan
+from skystation.storage.bulk import fetch_columns
+from skystation.storage.channels import read_channels
+from skystation.storage.schema.core import scans
+from skystation.storage.schema.irradiance import minute_stats
+from skystation.storage.schema.sky import sky_checks, sky_results
+from skystation.storage.sky_records import span_of
+from skystation.times import HOUR, MINUTE
+
+#: A longer mean says too little about the minutes of one scan.
+LONGEST_MEAN = 10 * MINUTE
+_LONGEST_SCAN = HOUR
+
+
+def scans_running_at(connection: Connection, time: int) -> list[tuple[str, int]]:
+    """Instrument and start of the scans that began before `time` and had not yet ended."""
+    query = sa.select(scans.c.instrument, scans.c.time).where(
+        span_of(scans, time - _LONGEST_SCAN, time), scans.c.stop > time
+    )
+    return [(row.instrument, row.time) for row in connection.execute(query)]
+
+
+def diffuse_during(connection: Connection, during: Sequence[Scan], instrument: str | None = None) -> Diffuse:
+    """Stored minutes of ``dhi``, weighted by their overlap with each scan; half of it must be covered.
+
+    A minute counts as failed only if no instrument has a sound value for it.
+    """
+    durations = {
+        channel.id: max(channel.duration, MINUTE)
+        for channel in read_channels(connection).values()
+        if channel.quantity == "dhi"
+        and channel.duration <= LONGEST_MEAN
+        and instrument in (None, channel.instrument)
+    }
+    count = len(during)
+    found = Diffuse(np.full(count, np.nan), np.zeros(count, bool), np.zeros(count, bool))
+    if not durations or not during:
+        return found
+    spans = [(scan.time, min(max(scan.end, scan.time + 1), scan.time + _LONGEST_SCAN)) for scan in during]
+    stats = minute_stats.c
+    query = sa.select(stats.time, stats.channel, stats.mean, stats.tested, stats.failed).where(
+        span_of(minute_stats, min(spans)[0] - LONGEST_MEAN, max(stop for _, stop in spans)),
+        stats.channel.in_(list(durations)),
+        stats.mean.is_not(None),
+    )
+    rows = fetch_columns(connection, query.order_by(stats.time))
+    ends = rows["time"] + np.array([durations[channel] for channel in rows["channel"].tolist()], np.int64)
+    for index, (start, stop) in enumerate(spans):
+        near = slice(*np.searchsorted(rows["time"], [start - LONGEST_MEAN, stop]))
+        edges = np.r_[start, np.arange(start // MINUTE * MINUTE + MINUTE, stop, MINUTE), stop]
+        middles = (edges[:-1] + edges[1:])[:, None] / 2
+        covers = (rows["time"][near] <= middles) & (middles < ends[near])
+        sound = covers & (rows["failed"][near] == 0)
+        known = sound.any(axis=1)
+        found.tested[index] = (covers & ((rows["tested"][near] | rows["failed"][near]) != 0)).any()
+        found.failed[index] = (covers.any(axis=1) & ~known).any()
+        weights = np.diff(edges)[known]
+        if 2 * weights.sum() >= stop - start:
+            means = sound[known] @ rows["mean"][near] / sound[known].sum(axis=1)
+            found.mean[index] = np.average(means, weights=weights)
+    return found
+
+
+class Source(NamedTuple):
+    """One series of sky types."""
+
+    instrument: str
+    quantity: str
+    method: str
+
+    def __str__(self) -> str:
+        return "/".join(self)
+
+
+def read_sources(connection: Connection, start: int, stop: int) -> list[Source]:
+    columns = [sky_results.c[name] for name in Source._fields]
+    query = sa.select(*columns).where(span_of(sky_results, start, stop)).distinct()
+    return sorted(Source(*row) for row in connection.execute(query))
+
+
+def read_types(connection: Connection, source: Source, start: int, stop: int) -> dict[str, NDArray[Any]]:
+    """By rising `time`: the types (0 for none) of `whole`, `left` and `right`, and the `failed` tests."""
+    results, checks = sky_results.c, sky_checks.c
+    same_sky = sa.and_(*(results[name] == checks[name] for name in ("time", "instrument", "quantity")))
+
+    def most(value: sa.ColumnElement[Any], name: str) -> sa.Label[int]:
+        return sa.cast(sa.func.coalesce(sa.func.max(value), 0), sa.Integer).label(name)
+
+    types = (most(sa.case((results.region == region, results.sky_type)), region) for region in REGIONS)
+    query = (
+        sa.select(results.time, *types, most(checks.failed, "failed"))
+        .select_from(sky_results.outerjoin(sky_checks, same_sky))
+        .where(span_of(sky_results, start, stop, source.instrument))
+        .where(results.quantity == source.quantity, results.method == source.method)
+    )
+    return fetch_columns(connection, query.group_by(results.time).order_by(results.time))
