@@ -7,6 +7,11 @@ from skystation.workers.job import Handler
 
 HANDLERS = {
     "minutes": "skystation.workers.minutes:handle",
+    "clock": "skystation.workers.irradiance.clock:handle",
+    "clear-minutes": "skystation.workers.irradiance.clear_sky:handle_minutes",
+    "clear-hours": "skystation.workers.irradiance.clear_sky:handle_hours",
+    "uv": "skystation.workers.irradiance.uv:handle",
+    "tilt": "skystation.workers.irradiance.tilt:handle",
     "scans": "skystation.workers.scans:handle",
     "bracket": "skystation.workers.bracket:handle",
 }

@@ -1,21 +1,91 @@
-"""Results derived from samples."""
+"""Results derived from samples. Each row's `method` is the id of a row of `irradiance_methods`."""
 
-from sqlalchemy import BigInteger, Column, Double, Integer, Table
+from sqlalchemy import JSON, BigInteger, Column, Double, Integer, Table, Text
 
+from skystation.processing.tilt.models import MODELS
 from skystation.storage.schema.core import metadata
 
-minute_stats = Table(
-    "minute_stats",
+
+def _results(name: str, *columns: Column, ticks: bool = False) -> Table:
+    return Table(
+        name,
+        metadata,
+        Column("time", BigInteger, primary_key=True),
+        Column("channel", Integer, primary_key=True),
+        *columns,
+        Column("method", Integer, nullable=False),
+        sqlite_with_rowid=False,
+        info={"ticks": ticks},
+    )
+
+
+def _required(kind: type, *names: str) -> list[Column]:
+    return [Column(name, kind, nullable=False) for name in names]
+
+
+#: What made a result. The id is a digest of the rest, and `time` is when it was first used.
+irradiance_methods = Table(
+    "irradiance_methods",
     metadata,
-    Column("time", BigInteger, primary_key=True),
-    Column("channel", Integer, primary_key=True),
-    Column("mean", Double, nullable=False),
-    Column("min", Double),
+    Column("id", Integer, primary_key=True, autoincrement=False),
+    Column("time", BigInteger, nullable=False),
+    Column("name", Text, nullable=False),
+    Column("version", Integer, nullable=False),
+    Column("parameters", JSON, nullable=False),
+)
+
+#: An interval lasts a minute, or its channel's `duration` if that is longer.
+minute_stats = _results(
+    "minute_stats",
+    Column("mean", Double),  # NULL only for directions that cancel
+    Column("min", Double),  # these three are NULL where `count` is 1, to save space
     Column("max", Double),
     Column("std", Double),
-    Column("count", Integer, nullable=False),
-    Column("tested", Integer, nullable=False),
-    Column("failed", Integer, nullable=False),
-    sqlite_with_rowid=False,
-    info={"ticks": True},
+    *_required(Integer, "count", "flags", "tested", "failed", "warned"),
+    ticks=True,
+)
+
+#: One row per solar day. `shift` is the milliseconds by which the stamps seem ahead of the sun.
+clock_results = _results("clock_results", *_required(BigInteger, "shift"), *_required(Text, "evidence"))
+
+#: Reno and Hansen's verdict, 1 or 0, on each minute of GHI by daylight.
+clear_minute_results = _results("clear_minute_results", *_required(Integer, "clear"), ticks=True)
+
+#: The input of the clear-sky hours, with the number of clear minutes where the hour is complete.
+dni_hours = _results("dni_hours", *_required(Double, "dni"), Column("clear_minutes", Integer))
+
+#: One row per solar day. `inputs` is a digest of all that the day's result depends on.
+clear_day_results = _results(
+    "clear_day_results",
+    *_required(Double, "a", "b"),
+    *_required(Integer, "fitted"),
+    *_required(Text, "inputs"),
+)
+
+#: `day` is the `time` of the hour's row in `clear_day_results`.
+clear_hour_results = _results(
+    "clear_hour_results",
+    *_required(BigInteger, "day"),
+    *_required(Double, "dni_clear"),
+    *_required(Integer, "clear"),
+)
+
+#: One row per solar day; `date` is that day as YYYY-MM-DD.
+uv_results = _results(
+    "uv_results",
+    *_required(Text, "date"),
+    *_required(Double, "dose", "peak_uv_index", "coverage", "measured"),
+)
+
+#: Five-minute means by daylight, with one column for each model's plane total. `channel` is the tilted
+#: sensor, or for a plane that is only modelled, the horizontal one.
+tilt_results = _results(
+    "tilt_results",
+    Column("tilt", Double, primary_key=True),
+    Column("azimuth", Double, primary_key=True),
+    Column("measured", Double),
+    Column("kt_prime", Double),
+    *_required(Double, "zenith", "beam", "ground", *(model.replace("-", "_") for model in MODELS)),
+    *_required(Integer, "count"),
+    ticks=True,
 )

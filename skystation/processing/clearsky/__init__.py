@@ -1,0 +1,1 @@
+"""Was the sun clear of cloud? Hours from DNI, and minutes from GHI."""

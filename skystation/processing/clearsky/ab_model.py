@@ -1,0 +1,135 @@
+"""Silva-Pérez's clear-sky beam, DNI = 1367 * E0 * A / (1 + B * m), and its fit to measurements.
+
+E0 is the Earth-Sun distance factor and m the air mass. A mostly reflects absorption, and B scattering.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import field_validator
+
+from skystation.errors import InputError
+from skystation.model import Model, Site
+from skystation.processing.statistics import Floats, Series
+from skystation.processing.sun import Algorithm, air_mass, solar_day
+from skystation.processing.sun_path import SunPath
+from skystation.times import DAY, HOUR, MINUTE
+
+#: Only the product with A matters, so this need not be today's best value.
+_SOLAR_CONSTANT = 1367.0
+_HIGHEST_B = 3.0
+#: Fits use only the sun above this elevation, in degrees.
+LOWEST_ELEVATION = 5
+#: A first guess at "clear": the measurement exceeds this share of the curve.
+SEED_SHARE = 0.65
+FEWEST_HOURS = 3
+_FEWEST_DAYS = 30
+
+
+class Pair(NamedTuple):
+    a: float
+    b: float
+
+
+#: A middling clear day at mid-latitudes. It stands in for the envelope of a record that has no sun in it.
+TYPICAL = Pair(0.93, 0.27)
+
+
+class Bounds(Model):
+    """The lowest and highest A and B that a day's fit may have."""
+
+    a_bounds: tuple[float, float] = (0.70, 1.40)
+    b_bounds: tuple[float, float] = (0.10, 1.10)
+
+    @field_validator("a_bounds", "b_bounds")
+    @classmethod
+    def _ordered(cls, bounds: tuple[float, float]) -> tuple[float, float]:
+        if not 0 <= bounds[0] < bounds[1] <= 10:
+            raise ValueError("give the lower bound and then the upper, both from 0 to 10")
+        return bounds
+
+    def admit(self, pair: Pair) -> bool:
+        return (
+            self.a_bounds[0] <= pair.a <= self.a_bounds[1] and self.b_bounds[0] <= pair.b <= self.b_bounds[1]
+        )
+
+
+class Curve:
+    """The model over the intervals of `sun`. It is zero while the sun is down."""
+
+    def __init__(self, sun: SunPath) -> None:
+        self._sun = sun
+        mass = air_mass(sun.points.zenith)
+        self._up, self._mass = np.isfinite(mass), np.nan_to_num(mass)
+
+    def dni(self, pair: Pair) -> Floats:
+        """Each interval's mean, in W/m²."""
+        shape = self._sun.mean(self._up / (1 + pair.b * self._mass))
+        return _SOLAR_CONSTANT * pair.a * self._sun.distance_factor * shape
+
+    def fit(self, dni: Floats, use: NDArray[np.bool_], within: Bounds | None = None) -> Pair:
+        """The least-squares pair for the values that `use` picks, to four decimals; if asked, `within` bounds."""
+        from scipy.optimize import minimize_scalar
+
+        measured = dni[use]
+        a_range, b_range = (within.a_bounds, within.b_bounds) if within else ((0, np.inf), (0, _HIGHEST_B))
+
+        def best(b: float) -> tuple[float, float]:
+            shape = self.dni(Pair(1.0, b))[use]
+            a = min(max(float(shape @ measured / (shape @ shape)), a_range[0]), a_range[1])
+            return a, float(np.sum((a * shape - measured) ** 2))
+
+        b = minimize_scalar(lambda b: best(b)[1], bounds=b_range, method="bounded").x
+        return Pair(round(float(best(b)[0]), 4), round(float(b), 4))
+
+
+def envelope(dni: Series, site: Site, bounds: Bounds, algorithm: Algorithm = "psa") -> Pair:
+    """The starting curve: the fit to the record's highest DNI / E0 in each degree of elevation above 5°.
+
+    In a short record some degrees have seen only cloud. Those are left out, and the fit is held within the
+    bounds, or else an overcast week would pass for a clear one.
+    """
+    dni = dni.where(np.isfinite(dni.value))
+    middle = SunPath(dni.time, dni.duration, site, algorithm, step=DAY)
+    degree = np.floor(middle.points.elevation)
+    order = np.lexsort((dni.value / middle.distance_factor, degree))
+    highest = order[np.diff(degree[order], append=np.inf) > 0]
+    highest = highest[degree[highest] >= LOWEST_ELEVATION]
+    curve = Curve(SunPath(dni.time[highest], dni.duration[highest], site, algorithm, MINUTE))
+    sunny = dni.value[highest] > SEED_SHARE * curve.dni(TYPICAL)
+    if sunny.sum() < FEWEST_HOURS:
+        return Pair(float(np.clip(TYPICAL.a, *bounds.a_bounds)), float(np.clip(TYPICAL.b, *bounds.b_bounds)))
+    return curve.fit(dni.value[highest], sunny, bounds)
+
+
+def solar_days(series: Series, longitude: float) -> Iterator[tuple[int, slice]]:
+    """Each solar day that has values, and where they lie in the series."""
+    days, first = np.unique(solar_day(series.time + series.duration // 2, longitude), return_index=True)
+    edges = [*first.tolist(), len(series.time)]
+    for place, day in enumerate(days.tolist()):
+        yield day, slice(edges[place], edges[place + 1])
+
+
+def derive_bounds(dni: Series, site: Site, algorithm: Algorithm = "psa") -> Bounds:
+    """A site's own bounds, as Larrañeta et al. make them: percentiles 1 and 99 of its daily fits.
+
+    Give the finest means there are. A day is fitted if three hours' worth exceed 0.65 of the envelope.
+    """
+    dni = dni.where(np.isfinite(dni.value))
+    start = envelope(dni, site, Bounds(a_bounds=(0, 10), b_bounds=(0, _HIGHEST_B)), algorithm)
+    pairs = []
+    for _, day in solar_days(dni, site.longitude):
+        sun = SunPath(dni.time[day], dni.duration[day], site, algorithm, MINUTE)
+        curve = Curve(sun)
+        use = (sun.zenith < 90 - LOWEST_ELEVATION) & (dni.value[day] > SEED_SHARE * curve.dni(start))
+        if np.maximum(sun.duration[use], MINUTE).sum() >= FEWEST_HOURS * HOUR:
+            pairs.append(curve.fit(dni.value[day], use))
+    if len(pairs) < _FEWEST_DAYS:
+        raise InputError(
+            f"bounds need at least {_FEWEST_DAYS} days with three hours of sun, and this record has {len(pairs)}"
+        )
+    low, high = np.percentile(pairs, [1, 99], axis=0) * 100
+    low, high = np.floor(low) / 100, np.minimum(np.floor(high) + 1, 1000) / 100
+    return Bounds(a_bounds=(low[0], high[0]), b_bounds=(low[1], high[1]))

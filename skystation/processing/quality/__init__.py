@@ -1,0 +1,1 @@
+"""Is this value believable? Tests that flag irradiance and never alter it."""

@@ -1,0 +1,166 @@
+"""The quality tests of irradiance, in W/m². docs/quality-control.md gives each one's domain and source.
+
+The limits, closure and diffuse ratio are BSRN's, known as QCRad (Long and Shi 2008), with the edges that
+pvanalytics gives them: a value on a limit fails.
+"""
+
+from collections.abc import Iterator, Mapping
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skystation.processing.quality.flags import Check, Flags, QcParameters, bits
+from skystation.processing.quality.stuck import lasting, stuck
+from skystation.processing.sun import air_mass
+from skystation.processing.sun_path import SunPath
+from skystation.quantities import BROADBAND, ERYTHEMAL
+from skystation.times import MINUTE
+
+#: Stored with results. Raise it when a change here alters any outcome.
+VERSION = 1
+
+Floats = NDArray[np.float64]
+Values = Mapping[str, Floats]
+
+#: Test: quantity, lower limit, and the upper limit as factor * extraterrestrial * cos(zenith)**power + offset.
+_LIMITS = {
+    Check.GHI_PHYSICAL_LIMITS: ("ghi", -4, 1.5, 1.2, 100),
+    Check.DNI_PHYSICAL_LIMITS: ("dni", -4, 1.0, 0.0, 0),
+    Check.DHI_PHYSICAL_LIMITS: ("dhi", -4, 0.95, 1.2, 50),
+    Check.GHI_RARE_LIMITS: ("ghi", -2, 1.2, 1.2, 50),
+    Check.DNI_RARE_LIMITS: ("dni", -2, 0.95, 0.2, 10),
+    Check.DHI_RARE_LIMITS: ("dhi", -2, 0.75, 1.2, 30),
+    # Our own. The small power lets a plane that faces a low sun read nearly the full beam.
+    Check.POA_RANGE: ("poa_global", -4, 1.5, 0.2, 100),
+}
+_LOW_SUN = 85
+
+
+class _Outcome(NamedTuple):
+    """`tested` is the test's domain; it is narrowed to where every quantity of `needs` has a value."""
+
+    check: Check
+    needs: tuple[str, ...]
+    tested: NDArray[np.bool_] | bool
+    passed: NDArray[np.bool_]
+    #: The quantities that carry the outcome, if not all of `needs`.
+    concerns: tuple[str, ...] = ()
+    #: Where a miss is only a warning.
+    doubtful: NDArray[np.bool_] | bool = False
+
+
+def judge(values: Values, sun: SunPath, parameters: QcParameters | None = None) -> dict[str, Flags]:
+    """Run every test that applies, and return the flags of each quantity in `values`.
+
+    `values` holds means over the intervals of `sun`, in order of time, with NaN where one is missing.
+    A test between instruments marks each of the quantities that it casts doubt on.
+    """
+    parameters = parameters or QcParameters()
+    count = len(sun.start)
+    flags = {quantity: Flags.untested(count) for quantity in values}
+    known = {quantity: np.isfinite(value) for quantity, value in values.items()}
+    every = dict.fromkeys((*BROADBAND, *ERYTHEMAL), np.full(count, np.nan)) | dict(values)
+    extra = parameters.solar_constant * sun.distance_factor
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        outcomes = [
+            *_limits(values, sun, extra),
+            *_clear_sky(values, sun, extra),
+            *_redundancy(every, sun),
+            *_k_tests(every, sun, extra),
+            *_ultraviolet(every, sun),
+            *_stuck(values, sun, parameters.stuck_after),
+        ]
+    warn_only = bits(parameters.warn_only)
+    for check, needs, domain, passed, concerns, doubtful in outcomes:
+        if all(quantity in values for quantity in needs):
+            tested = np.logical_and.reduce([known[quantity] for quantity in needs]) & domain
+            for quantity in concerns or needs:
+                flags[quantity].record(check, tested, passed, doubtful | bool(check & warn_only))
+    return flags
+
+
+def _between(value: Floats, low: Floats | float, high: Floats | float) -> NDArray[np.bool_]:
+    return (value > low) & (value < high)
+
+
+def _height(sun: SunPath, power: float) -> Floats:
+    """The interval's mean of cos(zenith)**power, with the cosine held at 0 by night."""
+    return sun.mean(np.maximum(sun.point_cosines, 0) ** power)
+
+
+def _limits(values: Values, sun: SunPath, extra: Floats) -> Iterator[_Outcome]:
+    scale = cache(lambda power: extra * _height(sun, power))
+    for check, (quantity, low, factor, power, offset) in _LIMITS.items():
+        if quantity in values:
+            high = factor * scale(power) + offset
+            yield _Outcome(check, (quantity,), True, _between(values[quantity], low, high))
+
+
+@cache
+def _dry_sky(altitude: float) -> dict[str, Floats]:
+    """Bird's sky without aerosol or water, over the extraterrestrial irradiance, on a grid of zenith angles."""
+    from pvlib.atmosphere import alt2pres
+    from pvlib.clearsky import bird
+
+    zenith = np.linspace(0, _LOW_SUN, 1701)
+    sky = bird(zenith, air_mass(zenith), 0.0, 0.0, 0.0, pressure=alt2pres(altitude), dni_extra=1.0)
+    return {"zenith": zenith, "ghi": sky["ghi"], "dni": sky["dni"]}
+
+
+def _clear_sky(values: Values, sun: SunPath, extra: Floats) -> Iterator[_Outcome]:
+    for check, quantity in ((Check.GHI_CLEAR_SKY, "ghi"), (Check.DNI_CLEAR_SKY, "dni")):
+        if quantity in values:
+            sky = _dry_sky(sun.site.altitude)
+            high = extra * sun.mean(np.interp(sun.points.zenith, sky["zenith"], sky[quantity]))
+            yield _Outcome(check, (quantity,), sun.zenith < _LOW_SUN, values[quantity] < high)
+
+
+def _redundancy(values: Values, sun: SunPath) -> Iterator[_Outcome]:
+    ghi, dni, dhi = values["ghi"], values["dni"], values["dhi"]
+    high_sun, day = sun.zenith < 75, sun.zenith < 93
+    total = dni * sun.cos_zenith + dhi
+    closes = _between(ghi / total, np.where(high_sun, 0.92, 0.85), np.where(high_sun, 1.08, 1.15))
+    yield _Outcome(Check.CLOSURE, ("ghi", "dni", "dhi"), day & (total >= 50), closes)
+    below = _between(dhi / ghi, 0, np.where(high_sun, 1.05, 1.10))
+    yield _Outcome(Check.DIFFUSE_RATIO, ("ghi", "dhi"), day & (ghi >= 50), below)
+
+
+def _k_tests(values: Values, sun: SunPath, extra: Floats) -> Iterator[_Outcome]:
+    ghi, dni, dhi = values["ghi"], values["dni"], values["dhi"]
+    top = extra * _height(sun, 1)
+    kt, kn = ghi / top, dni / (extra * sun.daylight)
+    lit, high = (ghi > 50) & (top > 0), sun.zenith < _LOW_SUN
+    yield _Outcome(Check.K_BEAM_VS_GLOBAL, ("ghi", "dni"), lit, kn < kt)
+    yield _Outcome(Check.K_BEAM_MAX, ("ghi", "dni"), lit, dni < 1100 + 0.03 * sun.site.altitude, ("dni",))
+    yield _Outcome(Check.K_GLOBAL_MAX, ("ghi",), lit, kt < 1.35)
+    yield _Outcome(Check.K_BRIGHT_SKY, ("ghi", "dhi"), high & (kt > 0.6) & (ghi > 150), dhi / ghi < 0.96)
+
+    clear_ghi, clear_dni = 0.8 * top, 0.835 * 0.8 * extra
+    off = ((clear_ghi - ghi) / (clear_ghi + ghi) < 0.2) & ((clear_dni - dni) / (clear_dni + dni) > 0.95)
+    off &= high & (ghi > 0)  # a wild negative reading turns the first ratio over
+    # A bright cloud over the sun does the same, but for minutes only, and leaves less light than the sun would.
+    end = sun.start + sun.duration
+    joined = off[1:] & off[:-1] & (sun.start[1:] - end[:-1] <= 5 * MINUTE)
+    maybe_cloud = (kt < 0.7) & ~lasting(joined, sun.start, end, 15 * MINUTE, 2)
+    yield _Outcome(Check.TRACKER_OFF, ("ghi", "dni"), high, ~off, ("dni",), maybe_cloud)
+    yield _Outcome(Check.TRACKER_OFF, ("ghi", "dni", "dhi"), high, ~off, ("dhi",), maybe_cloud)
+
+
+def _ultraviolet(values: Values, sun: SunPath) -> Iterator[_Outcome]:
+    """Our own limits, wide enough for mountains and thin ozone: they catch dead sensors and wrong units."""
+    for quantity, power in (("uver_global", 2), ("uver_diffuse", 2), ("uver_tilted", 1)):
+        high = _height(sun, power) + 0.02
+        yield _Outcome(Check.UV_RANGE, (quantity,), True, _between(values[quantity], -0.005, high))
+    uver, ghi, day = values["uver_global"], values["ghi"], sun.zenith < 75
+    share = _between(values["uver_diffuse"] / uver, 0.2, 1.15)
+    yield _Outcome(Check.UV_DIFFUSE_SHARE, ("uver_global", "uver_diffuse"), day & (uver > 0.01), share)
+    ratio = _between(uver / ghi, 5e-6, 3e-3)
+    yield _Outcome(Check.UV_TO_GHI, ("uver_global", "ghi"), day & (ghi > 50), ratio, ("uver_global",))
+
+
+def _stuck(values: Values, sun: SunPath, stuck_after: int) -> Iterator[_Outcome]:
+    for quantity in values.keys() & {*BROADBAND, *ERYTHEMAL}:
+        tested, frozen = stuck(quantity, values[quantity], sun, stuck_after)
+        yield _Outcome(Check.STUCK, (quantity,), tested, ~frozen)

@@ -1,0 +1,96 @@
+"""The sun over intervals, so that a mean is compared with the sun of its whole interval."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from skystation.model import Site
+from skystation.processing.sun import Algorithm, distance_factor, milliseconds, solar_position
+from skystation.times import MINUTE
+
+_MOST_STEPS = 288
+
+
+class SunPath:
+    """The sun during each of a series of intervals, given by their starts and lengths in milliseconds.
+
+    An interval is cut into equal steps of at most `step`, and the sun is placed in the middle of each.
+    So a one-minute mean meets the sun of mid-minute, and an instant (length 0) the sun of its stamp.
+    """
+
+    def __init__(
+        self,
+        start: ArrayLike,
+        duration: ArrayLike,
+        site: Site,
+        algorithm: Algorithm = "psa",
+        step: int = 5 * MINUTE,
+    ) -> None:
+        self.site = site
+        self.start = milliseconds(start)
+        self.duration = np.broadcast_to(np.asarray(duration, dtype=np.int64), self.start.shape)
+        self._steps = np.clip(-(-self.duration // step), 1, _MOST_STEPS)
+        self._first = np.cumsum(self._steps) - self._steps
+        self._single = bool((self._steps == 1).all())
+        time = self.middle
+        if not self._single:
+            place = np.arange(self._steps.sum()) - self.spread(self._first) + 0.5
+            time = self.spread(self.start) + (place * self.spread(self.duration / self._steps)).astype(
+                np.int64
+            )
+        #: The sun at every step of every interval.
+        self.points = solar_position(time, site.latitude, site.longitude, algorithm)
+
+    @property
+    def middle(self) -> NDArray[np.int64]:
+        return self.start + self.duration // 2
+
+    def spread(self, values: NDArray) -> NDArray:
+        """One value per interval, repeated for each of its `points`."""
+        return values if self._single else np.repeat(values, self._steps)
+
+    def mean(self, values: NDArray) -> NDArray[np.float64]:
+        """The mean over each interval of values given at `points`, along the last axis."""
+        values = np.asarray(values, dtype=np.float64)
+        return values if self._single else np.add.reduceat(values, self._first, axis=-1) / self._steps
+
+    def sunlit_mean(self, values: NDArray) -> NDArray[np.float64]:
+        """The mean over the part of each interval in which the sun is up, or over all of a dark one."""
+        if self._single:
+            return values
+        counts = (self.points.zenith < 90) | self.spread(self.daylight == 0)
+        return self.mean(np.where(counts, values, 0.0)) / self.mean(counts)
+
+    @cached_property
+    def daylight(self) -> NDArray[np.float64]:
+        """The share of each interval, 0 to 1, in which the sun is above the horizon."""
+        return self.mean(self.points.zenith < 90)
+
+    @cached_property
+    def point_cosines(self) -> NDArray[np.float64]:
+        """The cosine of the zenith angle at `points`; negative at night."""
+        return np.cos(np.radians(self.points.zenith))
+
+    @cached_property
+    def cos_zenith(self) -> NDArray[np.float64]:
+        """What turns an interval's mean normal beam into its mean horizontal beam; negative at night."""
+        return self.sunlit_mean(self.point_cosines)
+
+    @cached_property
+    def zenith(self) -> NDArray[np.float64]:
+        """The zenith angle that stands for each interval: the one whose cosine is `cos_zenith`."""
+        return self.points.zenith if self._single else np.degrees(np.arccos(self.cos_zenith))
+
+    @cached_property
+    def azimuth(self) -> NDArray[np.float64]:
+        """The azimuth of the sun's mean direction."""
+        if self._single:
+            return self.points.azimuth
+        across, angle = np.sin(np.radians(self.points.zenith)), np.radians(self.points.azimuth)
+        east, north = self.sunlit_mean(across * np.sin(angle)), self.sunlit_mean(across * np.cos(angle))
+        return np.degrees(np.arctan2(east, north)) % 360
+
+    @cached_property
+    def distance_factor(self) -> NDArray[np.float64]:
+        return distance_factor(self.middle)

@@ -1,0 +1,1 @@
+"""Irradiance on tilted planes from the horizontal components, and how well each model does."""

@@ -1,0 +1,188 @@
+"""The "minutes" job: one-minute statistics of every channel in a span, with their quality tests.
+
+It writes only its own span. Two tests look at the values before and after; where the new values change the
+outcome for those neighbours, the job raises another for them.
+"""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+import sqlalchemy as sa
+from numpy.typing import NDArray
+from sqlalchemy import Connection
+
+from skystation.config.station import Config
+from skystation.processing.quality import checks
+from skystation.processing.quality.flags import NEEDS_NEIGHBOURS, Check, Flags
+from skystation.processing.quality.stuck import reach
+from skystation.processing.statistics import minute_statistics
+from skystation.processing.sun_path import SunPath
+from skystation.quantities import BROADBAND, ERYTHEMAL
+from skystation.records import Event
+from skystation.storage.channels import Channel, read_channels
+from skystation.storage.samples import next_time, read_samples
+from skystation.storage.schema.core import notes, samples, scans
+from skystation.times import DAY, END, HOUR, MINUTE
+from skystation.workers.irradiance.follow_on import follow_on_jobs
+from skystation.workers.irradiance.partners import Partners, interval_of
+from skystation.workers.irradiance.stored import Table, joined, method_id, read_minutes, rows_where
+from skystation.workers.job import Bench, Job, NewJob, Outcome, Replace
+
+_TESTED = (*BROADBAND, *ERYTHEMAL)
+_SAMPLES_AT_ONCE = 200_000
+
+
+def handle(job: Job, bench: Bench) -> Outcome:
+    config, outcome = bench.config, Outcome()
+    start, stop = _whole_minutes(job.start, job.stop)
+    with bench.database.read() as connection:
+        channels = {n: c for n, c in read_channels(connection).items() if c.quantity != "status"}
+        fresh = _statistics(connection, channels, start, stop)
+        judge = _Judge(connection, config, channels, start, stop)
+        present = [channels[number] for number in np.unique(fresh.get("channel", [])).tolist()]
+        if present:
+            fresh |= {name: np.zeros(len(fresh["time"]), np.int64) for name in Flags._fields}
+            for interval in {interval_of(channel) for channel in present if channel.quantity in _TESTED}:
+                outcome.jobs += judge.test(fresh, interval)
+            judge.apply_log_book(fresh, present)
+            settings = config.qc.model_dump(mode="json")
+            method = method_id(connection, config, outcome, "minutes", checks.VERSION, settings)
+            single = fresh["count"] == 1
+            fresh |= {name: np.where(single, np.nan, fresh[name]) for name in ("min", "max", "std")}
+        outcome.writes.append(
+            Replace("minute_stats", start, stop, {**fresh, "method": method} if present else [])
+        )
+        if span := _sampled(connection, start, stop):
+            outcome.jobs += follow_on_jobs(config, {c.quantity for c in channels.values()}, *span)
+            outcome.jobs += _scan_jobs(connection, *span)
+    for name in judge.partners.strangers():
+        message = f'qc.together names "{name}", which is no instrument of this station: its tests do not run'
+        outcome.events.append(Event(start // DAY * DAY, "warning", "", "qc-settings", message))
+    return outcome
+
+
+def _whole_minutes(start: int, stop: int) -> tuple[int, int]:
+    return int(start // MINUTE * MINUTE), int(-(-stop // MINUTE) * MINUTE)
+
+
+def _sampled(connection: Connection, start: int, stop: int) -> tuple[int, int] | None:
+    """The part of a span from its first sample to its last."""
+    first = next_time(connection, samples, start, stop)
+    last = sa.select(samples.c.time).where(samples.c.time < stop).order_by(samples.c.time.desc()).limit(1)
+    return None if first is None else (first, connection.execute(last).scalar_one() + 1)
+
+
+def _statistics(connection: Connection, channels: Mapping[int, Channel], start: int, stop: int) -> Table:
+    """Statistics from the samples, which are read in pieces that adapt to how dense they are."""
+    parts, step = [], HOUR
+    while (first := next_time(connection, samples, start, stop)) is not None:
+        start = min(first // MINUTE * MINUTE + step, stop)
+        read = read_samples(connection, first, start, channels)
+        step = min(2 * step, DAY) if len(read["time"]) < _SAMPLES_AT_ONCE // 2 else HOUR
+        for number in np.unique(read["channel"]).tolist():
+            channel, own = channels[number], rows_where(read, read["channel"] == number)
+            circular = channel.quantity == "wind_direction"
+            part = minute_statistics(
+                own["time"], own["value"], own["flags"], channel.duration, circular
+            )._asdict()
+            part["count"] = part.pop("samples")
+            parts.append(part | {"channel": np.full(len(part["time"]), number)})
+    return joined(parts)
+
+
+def _scan_jobs(connection: Connection, start: int, stop: int) -> list[NewJob]:
+    """A scan is compared with the irradiance during its sweep."""
+    during = (scans.c.time >= start - HOUR, scans.c.time < stop, scans.c.stop >= start)
+    first, last = connection.execute(
+        sa.select(sa.func.min(scans.c.time), sa.func.max(scans.c.time)).where(*during)
+    ).one()
+    return [] if first is None else [NewJob("scans", first, last + 1)]
+
+
+class _Judge:
+    """Fills in `tested`, `failed` and `warned` for the fresh rows of one span."""
+
+    def __init__(
+        self, connection: Connection, config: Config, channels: Mapping[int, Channel], start: int, stop: int
+    ) -> None:
+        self._connection, self._config, self._channels = connection, config, channels
+        self._start, self._stop = start, stop
+        self.partners = Partners(config, channels.values())
+        bad = sa.select(notes.c.instrument, notes.c.time, sa.func.coalesce(notes.c.stop, END))
+        self._bad_periods = connection.execute(
+            bad.where(notes.c.kind == "bad", notes.c.withdrawn.is_(None))
+        ).all()
+
+    def _logged_bad(self, channel: Channel, time: NDArray[np.int64]) -> NDArray[np.bool_]:
+        """Which of the channel's intervals, in order of time, touch a bad period."""
+        bad = np.zeros(len(time), dtype=bool)
+        for instrument, first, last in self._bad_periods:
+            if instrument in ("", channel.instrument):
+                bad[slice(*np.searchsorted(time, [first - interval_of(channel) + 1, last]))] = True
+        return bad
+
+    def apply_log_book(self, fresh: Table, present: Collection[Channel]) -> None:
+        for channel in present:
+            rows = np.flatnonzero(fresh["channel"] == channel.id)
+            rows = rows[self._logged_bad(channel, fresh["time"][rows])]
+            fresh["tested"][rows] |= Check.LOG_BOOK.value
+            fresh["warned" if "log_book" in self._config.qc.warn_only else "failed"][rows] |= (
+                Check.LOG_BOOK.value
+            )
+
+    def test(self, fresh: Table, interval: int) -> list[NewJob]:
+        """Test the channels whose intervals have this length. Returns jobs for neighbours that are now wrong."""
+        config, start, stop = self._config, self._start, self._stop
+        group = {
+            n: c for n, c in self._channels.items() if c.quantity in _TESTED and interval_of(c) == interval
+        }
+        margin = -(-reach(config.qc.stuck_after, interval) // MINUTE) * MINUTE
+        sides = ((start - 2 * margin, start), (stop, stop + 2 * margin))
+        stored = joined(read_minutes(self._connection, *side, group) for side in sides)
+        # The neighbours of a long span may be another worker's job just now, so they come from the samples.
+        context = (
+            [_statistics(self._connection, group, *side) for side in sides]
+            if stop - start > HOUR
+            else [stored]
+        )
+        rows = joined({n: part[n] for n in ("time", "channel", "mean")} for part in (fresh, *context) if part)
+        rows = rows_where(rows, np.isin(rows["channel"], list(group)))
+        time, place = np.unique(rows["time"], return_inverse=True)
+        values = {}
+        for number in np.unique(rows["channel"]).tolist():
+            own = rows["channel"] == number
+            values[number] = np.full(len(time), np.nan)
+            values[number][place[own]] = rows["mean"][own]
+
+        sun = SunPath(time, interval, config.site, config.qc.sun)
+        near = ((time >= start - margin) & (time < start)) | ((time >= stop) & (time < stop + margin))
+        outdated = np.zeros(len(time), dtype=bool)
+        for number, flags in self._flags(values, sun).items():
+            own = fresh["channel"] == number
+            for name, field in flags._asdict().items():
+                fresh[name][own] = field[np.searchsorted(time, fresh["time"][own])]
+            old = rows_where(stored, (stored["channel"] == number) & np.isin(stored["time"], time))
+            for name in ("failed", "warned"):
+                was = np.zeros(len(time), np.int64)
+                was[np.searchsorted(time, old["time"])] = old[name]
+                outdated |= near & ((was ^ getattr(flags, name)) & NEEDS_NEIGHBOURS.value != 0)
+        again = (time[outdated & (time < start)], time[outdated & (time >= stop)])
+        return [NewJob("minutes", *_whole_minutes(side[0], side[-1] + 1)) for side in again if len(side)]
+
+    def _flags(self, values: Mapping[int, NDArray[np.float64]], sun: SunPath) -> dict[int, Flags]:
+        """Each channel is judged with its own partners. One that the log book calls bad accuses no other."""
+        bad = {number: self._logged_bad(self._channels[number], sun.start) for number in values}
+        judged: dict[frozenset[tuple[int, bool]], dict[str, Flags]] = {}
+        flags = {}
+        for number in values:
+            channel = self._channels[number]
+            team = [c for c in self.partners.of(channel).values() if c.id in values]
+            # The members of a set have the same team, so one run of the tests serves them all.
+            key = frozenset((c.id, c is not channel and bool(bad[c.id].any())) for c in team)
+            if key not in judged:
+                means = {
+                    c.quantity: np.where(bad[c.id] & (c is not channel), np.nan, values[c.id]) for c in team
+                }
+                judged[key] = checks.judge(means, sun, self._config.qc)
+            flags[number] = judged[key][channel.quantity]
+        return flags
