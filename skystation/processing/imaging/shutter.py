@@ -71,3 +71,8 @@ def true_times(labels: Sequence[str | float]) -> list[float]:
         return times
     half_stops = uses_half_stops(times)
     return [true_time(time, half_stops) for time in times]
+
+
+def shutter_label(seconds: float) -> str:
+    """A time as cameras show it: ``1/250``, ``0.5`` or ``13``."""
+    return f"1/{1 / seconds:.6g}" if seconds <= 0.25 else f"{seconds:.6g}"
