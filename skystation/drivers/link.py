@@ -24,6 +24,18 @@ _QUIET, _QUIET_LIMIT = 0.02, 0.25
 _MAX_LINE = 65536
 
 
+def checked_port(port: str, info: ValidationInfo) -> str:
+    """A relative path starts at the configuration file's directory."""
+    if not port or port != port.strip() or not port.isprintable():
+        raise ValueError('a port is a path such as "/dev/serial/by-id/usb-...", with no space at either end')
+    if ports.network_address(port):
+        return port
+    if "/" not in port and port.rpartition(":")[2].isdigit():
+        raise ValueError(f'write "socket://{port}" for a serial device server, "tcp://{port}" for Modbus TCP')
+    directory = (info.context or {}).get("directory")
+    return str(directory / port) if directory else port
+
+
 class LinkSettings(Settings):
     """The keys of every instrument on a serial line or a TCP connection."""
 
@@ -40,18 +52,7 @@ class LinkSettings(Settings):
     @field_validator("port")
     @classmethod
     def _usable_port(cls, port: str, info: ValidationInfo) -> str:
-        if not port or port != port.strip() or not port.isprintable():
-            raise ValueError(
-                'a port is a path such as "/dev/serial/by-id/usb-...", with no space at either end'
-            )
-        if ports.network_address(port):
-            return port
-        if "/" not in port and port.rpartition(":")[2].isdigit():
-            raise ValueError(
-                f'write "socket://{port}" for a serial device server, "tcp://{port}" for Modbus TCP'
-            )
-        directory = (info.context or {}).get("directory")
-        return str(directory / port) if directory else port
+        return checked_port(port, info)
 
     @field_validator("timeout")
     @classmethod

@@ -113,6 +113,11 @@ class Wire(ABC):
     def replug(self) -> None:
         self._call(self._plug_in)
 
+    def catch_up(self) -> None:
+        """Return once all that was sent so far has been heard, and the replies that are due have left."""
+        for _ in ("accept", "hear", "reply"):
+            self._call(lambda: None)
+
     @abstractmethod
     def _connect(self) -> None: ...
 

@@ -27,6 +27,7 @@ _READS: dict[Table, type[ModbusPDU]] = {
     "discrete": ReadDiscreteInputsRequest,
 }
 _WRITE_COIL = WriteSingleCoilRequest.function_code
+_FUNCTIONS = {_WRITE_COIL, *(read.function_code for read in _READS.values())}
 _EXCEPTION = 0x80
 _REFUSALS = {
     1: "it does not know the function",
@@ -157,6 +158,7 @@ class Client:
             if (
                 end <= len(heard)
                 and unit == self._unit
+                and function & ~_EXCEPTION in _FUNCTIONS
                 and (self._framer.encode(reply, unit, int.from_bytes(request[:2])) == heard[start:end])
             ):
                 yield end, reply
