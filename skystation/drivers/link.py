@@ -295,6 +295,9 @@ class WiredDriver(Driver[L]):
         return description
 
     def read(self, slot: int) -> Sequence[Record]:
+        # A port that went away between polls, as an idle TCP connection does, need not cost this one.
+        with suppress(Disconnected):
+            self.link.discard()
         if not self.link.is_open or self._identified_on != self.link.connections:
             self.open()
         return self.poll(slot)

@@ -134,6 +134,15 @@ def test_an_unplugged_port_comes_back_and_leaks_nothing(station, over):
     assert len(set(open_files)) == 1
 
 
+@pytest.mark.parametrize("over", ["serial", "socket"])
+def test_a_port_that_dropped_out_between_polls_costs_no_sample(station, over):
+    wire, _, (driver, _) = pair(station, over)
+    driver.open()
+    wire.unplug()
+    wire.replug()
+    assert raws(driver)["ghi"] == 100
+
+
 def test_identity_is_checked_again_when_a_neighbour_reopens_the_port(station):
     wire, _, (first, second) = pair(station)
     first.open(), second.open()
