@@ -120,9 +120,12 @@ class Follower:
 
     def _files(self) -> list[tuple[Path, os.stat_result]]:
         pattern = self._pattern
-        names = [str(pattern)] if os.path.lexists(pattern) else glob.glob(str(pattern), recursive=True)  # noqa: PTH207
+        # Brackets in the name of a folder or file that exists are no pattern.
+        folder = next((parent for parent in pattern.parents if os.path.isdir(parent)), pattern.parent)  # noqa: PTH112
+        rest = str(pattern.relative_to(folder))
+        names = [rest] if os.path.lexists(pattern) else glob.glob(rest, root_dir=folder, recursive=True)  # noqa: PTH207
         files = []
-        for path in map(Path, names):
+        for path in (folder / name for name in names):
             try:
                 status = path.stat()
             except OSError:

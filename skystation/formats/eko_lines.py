@@ -8,6 +8,7 @@ Every function raises `InputError` with a message that leaves file and line to t
 import contextlib
 import math
 import re
+import unicodedata
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Literal, NamedTuple
@@ -81,7 +82,7 @@ def _values(fields: list[str], exponent: int) -> list[float | None]:
 
 
 def _number(text: str) -> float | None:
-    text = text.strip().replace("−", "-")
+    text = unicodedata.normalize("NFKC", text).strip().replace("−", "-")
     return float(text) if _NUMBER.fullmatch(text) and abs(float(text)) < 1e30 else None
 
 

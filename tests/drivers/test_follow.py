@@ -161,7 +161,7 @@ def test_a_poll_that_fails_loses_nothing(tmp_path):
 
 
 def test_a_share_that_goes_and_returns_is_followed_on(tmp_path):
-    share = tmp_path / "share"
+    share = tmp_path / "share [1]"
     share.mkdir()
     append(share / "a.txt", b"1\n")
     station = Station(share / "*.txt")

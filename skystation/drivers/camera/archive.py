@@ -7,7 +7,6 @@ A journal gets a line before each exposure. A `Bracket` is always made from it a
 one that was cut short by a crash is put together by the same code as any other.
 """
 
-import fcntl
 import hashlib
 import json
 import os
@@ -69,12 +68,7 @@ class Archive:
         brackets = []
         for path in sorted((self._home / "journal").glob("[0-9]" * 9 + ".jsonl")):
             if int(path.stem) > self.sequence:
-                with path.open("rb") as file:
-                    try:
-                        fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
-                    except BlockingIOError:
-                        break  # This is `skystation check`, and the daemon is taking that bracket now.
-                    brackets.append(self.bracket(path))
+                brackets.append(self.bracket(path))
                 self.sequence = int(path.stem)
             self._handed_over.append((time.monotonic(), path))
         return [bracket for bracket in brackets if bracket]
@@ -91,7 +85,6 @@ class Archive:
         files.make_directory(path.parent)
         descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o644)
         try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX)
             journal = Journal(path, stem, descriptor)
             journal.note(time=slot, planned=planned, settings=settings)
             files.sync(path.parent)

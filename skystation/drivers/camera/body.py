@@ -24,6 +24,8 @@ _CLAIMED = (
 )
 #: Stops by which a file's EXIF time may differ from the shutter's, of which it is a rounding.
 _SAME_EXPOSURE = 0.25
+#: The folder of files that are not on the card.
+_RAM = "/"
 
 
 class Body:
@@ -112,7 +114,7 @@ class Body:
             if kind == self._gp.GP_EVENT_TIMEOUT:
                 return
             # Left in the camera's RAM, one would block the next capture. One on the card is somebody's picture.
-            if kind == self._gp.GP_EVENT_FILE_ADDED and path.folder == "/":
+            if kind == self._gp.GP_EVENT_FILE_ADDED and path.folder == _RAM:
                 self._delete(path)
 
     def shoot(self, shutter: str, seconds: float, formats: list[str], stem: str) -> None:
@@ -147,16 +149,18 @@ class Body:
         else:
             _store(Path(stem + suffix), data)
             owed.remove(format_of(suffix))
-        self._delete(path)
+        if not note or path.folder == _RAM:
+            self._delete(path)
         return note
 
     def _next_file(self) -> Any:
         until = time.monotonic() + self._patience
-        while time.monotonic() < until:
+        while True:
             kind, path = self._camera.wait_for_event(100)
             if kind == self._gp.GP_EVENT_FILE_ADDED:
                 return path
-        return None
+            if time.monotonic() > until:
+                return None
 
     def _delete(self, path: Any) -> None:
         with suppress(self._error):  # The frame is safe, and a camera in trouble will say so at the next.

@@ -43,10 +43,12 @@ class CanonEos(Driver[CameraSettings]):
 
     def open(self) -> str:
         self._aborted = False
-        self._recover()
-        if self._last_fault and self._recovery.backing_off:
-            raise self._last_fault.public()
-        # The first failure is only reported, so that `skystation check` resets nothing and switches nothing.
+        # `skystation check` opens once, perhaps beside a running daemon. So the first opening leaves the
+        # archive to `read`, and only reports a failure: it resets nothing and switches nothing.
+        if self._last_fault:
+            self._recover()
+            if self._recovery.backing_off:
+                raise self._last_fault.public()
         settings = self._ready(remedies=self._last_fault is not None)["settings"]
         return (
             f"{settings.get('cameramodel', self._device['model'])}, serial number {settings['serialnumber']}, "
@@ -57,6 +59,7 @@ class CanonEos(Driver[CameraSettings]):
         return self._advice(self._ready(remedies=False))
 
     def read(self, slot: int) -> Sequence[Record]:
+        self._aborted = False
         self._recover()
         if self._brackets_by_process >= self.settings.recycle_after:
             self.close()
@@ -65,7 +68,6 @@ class CanonEos(Driver[CameraSettings]):
         try:
             bracket, fault = self._bracket(slot, setup)
         except OSError as error:
-            self._recovered = False  # What reached the journal is picked up once the disk works again.
             raise InstrumentError(
                 f"cannot write to the image archive {self.context.images}: {error}"
             ) from None
@@ -88,6 +90,8 @@ class CanonEos(Driver[CameraSettings]):
         return [*records, self._checkpoint()]
 
     def idle(self) -> None:
+        with suppress(InstrumentError):  # The next bracket will report it.
+            self._recover()
         if self._process is not None:
             try:
                 self._process.call("keep_alive", _KEEP_ALIVE)

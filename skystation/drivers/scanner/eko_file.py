@@ -32,6 +32,7 @@ class EkoFileSettings(ScannerSettings):
 
 class EkoScannerFile(Driver[EkoFileSettings]):
     settings_model = EkoFileSettings
+    station_timed = False
 
     def __init__(self, settings: EkoFileSettings, context: Context) -> None:
         super().__init__(settings, context)

@@ -82,6 +82,7 @@ class SerialScanner(WiredDriver[SerialScannerSettings]):
 
     def poll(self, slot: int) -> Sequence[Record]:
         readings: Readings = {quantity: {} for quantity in self._profile.quantities}
+        self._aborted.clear()
         self._limit = time.monotonic() + self.settings.scan_limit / 1000
         try:
             for step in self._profile.start:
