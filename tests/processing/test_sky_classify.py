@@ -187,6 +187,13 @@ def test_directions_in_one_plane_serve_all_but_rgi():
     assert [found[method, "whole"].sky_type for method in SCAN_METHODS] == [12, 12, None, 12]
 
 
+def test_one_ring_shows_no_gradation():
+    layout, values = arrange(AZIMUTH[:30], ELEVATION[:30], sky(12)[:30])
+    assert {row.reason for row in answers(values, layout=layout).values()} == {
+        "the usable directions span too little elevation"
+    }
+
+
 def test_answers_from_pixels_get_symmetry_and_the_scans_fit():
     pixels = [
         SkyType("luminance", "rmse", region, t) for region, t in zip(REGIONS, (12, 12, 13), strict=True)

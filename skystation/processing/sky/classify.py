@@ -16,9 +16,13 @@ from skystation.processing.sky.result import REGIONS, SCAN_METHODS, SkyTypes
 
 Floats = NDArray[np.floating]
 
+#: Degrees of elevation that a region must span to show its gradation.
+_MIN_SPAN = 20
+
 _NO_SUN = "the sun's position is not known"
 _LOW_SUN = "the sun is too low"
 _TOO_FEW = "too few usable directions"
+_ONE_BAND = "the usable directions span too little elevation"
 _NO_ZENITH = "no usable reading at the zenith"
 _SUN_AT_ZENITH = "the sun is too near the zenith"
 _NO_CURVE = "too few usable patches on the almucantars and cones"
@@ -126,6 +130,8 @@ class _Batch:
     def _refusal(self, values: Floats, region: NDArray[np.bool_]) -> NDArray[np.object_]:
         """Why no method can classify a region; empty where one may."""
         reason = np.full(len(values), "", dtype=object)
+        heights = np.where(np.isfinite(values), self.layout.elevation, np.nan)
+        reason[np.fmax.reduce(heights, axis=1) - np.fmin.reduce(heights, axis=1) < _MIN_SPAN] = _ONE_BAND
         reason[too_few(np.isfinite(values).sum(axis=1), region.sum(axis=1), self.parameters)] = _TOO_FEW
         reason[self.elevation < self.parameters.min_sun_elevation] = _LOW_SUN
         reason[~np.isfinite(self.azimuth + self.elevation)] = _NO_SUN

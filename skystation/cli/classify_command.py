@@ -1,0 +1,116 @@
+"""``skystation classify``."""
+
+import sys
+from collections.abc import Sequence
+from itertools import chain
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from skystation.cli.camera_options import Sun, sun_option
+from skystation.cli.file_options import MOMENT, SITE, file_options, print_notes
+from skystation.errors import InputError
+from skystation.formats.csv_out import write_csv
+from skystation.formats.hints import Hints
+
+_PATCHES = "Numbered patches (EKO files, and columns p1 to p145)"
+
+
+@file_options(SITE, MOMENT, ("dayfirst", "monthfirst", "decimal"))
+def command(
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="FILE...", help="EKO scanner files, tables of readings, .hdr or .exr fisheyes."
+        ),
+    ],
+    hints: Hints,
+    method: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--method",
+            metavar="M",
+            help="robust, nl, rgi, rzl, or rmse for pictures. Default: all that apply.",
+        ),
+    ] = None,
+    sun: Sun = None,
+    reduction: Annotated[
+        Literal["kobav", "computed"],
+        typer.Option(help="For rgi: Kobav's table of 36 to 15, or one computed for the sun's elevation."),
+    ] = "kobav",
+    column: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="luminance=NAME", help="A table's column, by name or number: also azimuth, time..."
+        ),
+    ] = None,
+    azimuth_origin: Annotated[
+        float,
+        typer.Option(min=0, max=360, metavar="DEG", help="Azimuth of patch 1.", rich_help_panel=_PATCHES),
+    ] = 180,
+    direction: Annotated[
+        Literal["clockwise", "counterclockwise"],
+        typer.Option(help="How the lowest ring runs on the compass.", rich_help_panel=_PATCHES),
+    ] = "clockwise",
+) -> None:
+    """Find the CIE standard sky type of scans and fisheye pictures, and print CSV.
+
+    The headline result is the row with method `robust` and region `whole`. A table has either the columns
+    azimuth, elevation and luminance or radiance, or a scan in each row as p1 to p145.
+
+    Example: skystation classify sky.csv --sun 140,35 --method robust
+    """
+    from skystation.formats.sky_table_header import ROLES
+    from skystation.operations.classify_files import COLUMNS, Request, classify_file
+    from skystation.processing.sky.layout import scanner_layout
+    from skystation.processing.sky.parameters import SkyParameters
+    from skystation.processing.sky.result import METHODS
+
+    if not 0 <= azimuth_origin <= 360:
+        raise typer.BadParameter("it is not a number", param_hint="--azimuth-origin")
+    request = Request(
+        hints,
+        _methods(method or [], METHODS),
+        sun_option(sun),
+        SkyParameters(reduction=reduction),
+        scanner_layout(azimuth_origin, direction),
+        _columns(column or [], ROLES),
+    )
+    header: Sequence[str] | None = COLUMNS
+    refused = False
+    for path in files:
+        notes: list[str] = []
+        try:
+            rows = classify_file(path, request, notes)
+            first = next(rows)  # a file that is refused at once prints no header
+            write_csv(sys.stdout, header, [])
+            header = None
+            write_csv(sys.stdout, None, chain([first], rows))
+        except (InputError, FileNotFoundError, PermissionError, IsADirectoryError) as error:
+            refused = True
+            cause = f"{path}: {error.strerror}" if isinstance(error, OSError) else error
+            print(f"error: {cause}", file=sys.stderr)
+        print_notes(notes)
+    if refused:
+        raise typer.Exit(1)
+
+
+def _methods(typed: list[str], known: Sequence[str]) -> list[str]:
+    methods = list(dict.fromkeys(name.strip().lower() for names in typed for name in names.split(",")))
+    for name in methods:
+        if name not in known:
+            raise typer.BadParameter(f"{name!r} is not one of {', '.join(known)}", param_hint="--method")
+    return methods
+
+
+def _columns(typed: list[str], roles: Sequence[str]) -> dict[str, str]:
+    columns = {}
+    for pair in typed:
+        role, _, name = (part.strip() for part in pair.partition("="))
+        if role.lower() not in roles or not name:
+            raise typer.BadParameter(
+                f"write {pair!r} as ROLE=NAME, where ROLE is one of {', '.join(roles)}", param_hint="--column"
+            )
+        columns[role.lower()] = name
+    return columns
