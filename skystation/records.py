@@ -19,7 +19,7 @@ class Flag(enum.IntFlag):
     TURNING = 4
     #: The station's clock was not synchronised.
     CLOCK_UNSYNCHRONISED = 8
-    #: The clock was later set back past this time, so the time is wrong.
+    #: The time is known to be wrong: the clock had been reset, or was corrected later.
     CLOCK_WRONG = 16
     #: The file marked the value as doubtful.
     DOUBTFUL = 32
@@ -143,11 +143,14 @@ class Checkpoint:
 
 @dataclass(frozen=True, slots=True)
 class ClockStep:
-    """The clock was set back: what `instruments` recorded from `start` up to `stop` has the wrong time."""
+    """The clock was corrected: what was polled from `start` up to `stop` has the wrong time."""
 
     start: int
     stop: int
+    #: The cameras and scanners whose records the station's clock dates.
     instruments: list[str]
+    #: Spare the records in that span that were taken on a synchronised clock.
+    only_unsynchronised: bool = False
 
 
 Record = Signal | Sample | Scan | Bracket | Event | Checkpoint | ClockStep

@@ -97,6 +97,8 @@ class Driver(ABC, Generic[S]):
     settings_model: ClassVar[type[Settings]] = Settings
     #: True if polls write to the image archive; they are suspended while the disk is short of space.
     stores_images: ClassVar[bool] = False
+    #: False if scans and brackets are dated by another computer's clock, as those in a followed file are.
+    station_timed: ClassVar[bool] = True
     #: Milliseconds that may pass without data from a healthy instrument, if that is longer than a few slots.
     quiet_limit: int = 0
 

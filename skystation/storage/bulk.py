@@ -46,7 +46,7 @@ def insert_columns(
         arguments = (*constants.values(), *lists.values())
         return connection.exec_driver_sql(sql, arguments, {"preserve_rowcount": True}).rowcount
     if table.info.get("ticks"):
-        _add_ticks(connection, columns["time"])
+        _add_ticks(connection, table, columns["time"])
     return _insert_sqlite(connection, head, tail, list(lists.values()), list(constants.values()))
 
 
@@ -74,8 +74,10 @@ def _insert_sqlite(
     return added
 
 
-def _add_ticks(connection: Connection, time: Any) -> None:
-    sql = f"INSERT OR IGNORE INTO ticks (stamp, time) SELECT {stamp('sqlite', 'value')}, value FROM json_each(?)"
+def _add_ticks(connection: Connection, table: Table, time: Any) -> None:
+    sql = (
+        f"INSERT OR IGNORE INTO {table.name}_ticks SELECT {stamp('sqlite', 'value')}, value FROM json_each(?)"
+    )
     connection.exec_driver_sql(sql, (json.dumps(np.unique(time).tolist()),))
 
 

@@ -213,3 +213,7 @@ def backlog(connection: Connection, priority: int | None = None) -> Backlog:
             [0, *(now - due for state, rank, _, due in groups if state != "failed" and rank == LIVE)]
         ),
     )
+
+
+def forget_set_aside(connection: Connection) -> int:
+    return connection.execute(jobs.delete().where(jobs.c.state == "failed")).rowcount

@@ -49,18 +49,19 @@ def _store_data(connection: Connection, site: Site, records: list[Record], prior
 
 
 def _mark_wrong_times(connection: Connection, step: ClockStep) -> None:
-    """Flag what was stamped with times that have, by the corrected clock, not yet come."""
     start, stop = step.start, step.stop
-    for table in (scans, brackets):
-        chosen = span_of(table, start, stop) & table.c.instrument.in_(step.instruments)
-        connection.execute(
-            table.update().where(chosen).values(flags=table.c.flags.op("|")(int(Flag.CLOCK_WRONG)))
-        )
-    polled = span_of(samples, start, stop) & samples.c.lag.is_not(None)
-    connection.execute(
-        samples.update().where(polled).values(flags=samples.c.flags.op("|")(int(Flag.CLOCK_WRONG)))
-    )
+    for table, job in ((scans, "scans"), (brackets, "bracket"), (samples, "")):
+        chosen = table.c.instrument.in_(step.instruments) if job else samples.c.lag.is_not(None)
+        if step.only_unsynchronised:
+            chosen &= table.c.flags.op("&")(int(Flag.CLOCK_UNSYNCHRONISED)) != 0
+        flag = table.update().where(span_of(table, start, stop), chosen)
+        flag = flag.values(flags=table.c.flags.op("|")(int(Flag.CLOCK_WRONG)))
+        if not job:
+            connection.execute(flag)
+            continue
+        rows = connection.execute(flag.returning(table.c.time, table.c.instrument)).all()
+        enqueue(connection, [NewJob(job, time, time + 1, instrument) for time, instrument in rows])
     while (first := next_time(connection, samples, start, stop)) is not None:
         hour = first // times.HOUR * times.HOUR
         start = hour + times.HOUR
-        enqueue(connection, [NewJob("minutes", hour, start)])
+        enqueue(connection, [NewJob("minutes", hour, min(start, -(-stop // times.MINUTE) * times.MINUTE))])

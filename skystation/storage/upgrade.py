@@ -110,3 +110,12 @@ def _record_site(connection: Connection, database: Database, site: Site) -> None
         store_events(connection, [Event(times.now(), "warning", "", "site-changed", message)])
     connection.execute(station.delete().where(station.c.key == "site"))
     connection.execute(station.insert().values(key="site", value=site.model_dump(mode="json")))
+
+
+def check_integrity(database: Database) -> None:
+    """Read every page of a SQLite file, and raise `StorageError` if it is damaged. PostgreSQL checks its own."""
+    if database.path:
+        with database.read() as connection:
+            verdict = connection.exec_driver_sql("PRAGMA quick_check(1)").scalar()
+        if verdict != "ok":
+            raise StorageError(f"database {database.name} is damaged: {' '.join(str(verdict).split())}")

@@ -22,9 +22,14 @@ def indexed_time(table: str, alias: str, *, ticks: bool = False) -> tuple[str, s
     """Index a table's readable time. Returns the view's time expression and the start of its FROM clause.
 
     Pass `ticks` for a table with many rows to each time, and mark it ``info={"ticks": True}`` in the schema.
+    On SQLite it then gets a side table with one row to each time, far smaller than an index over all rows;
+    `skystation.storage.bulk` fills it.
     """
     if ticks and on_sqlite():
+        run(
+            f"CREATE TABLE IF NOT EXISTS {table}_ticks (stamp TEXT PRIMARY KEY, time BIGINT NOT NULL) WITHOUT ROWID"
+        )
         # CROSS JOIN makes SQLite start from the ticks, whatever its statistics say.
-        return "ticks.stamp", f"ticks CROSS JOIN {table} {alias} ON {alias}.time = ticks.time"
+        return "ticks.stamp", f"{table}_ticks ticks CROSS JOIN {table} {alias} ON {alias}.time = ticks.time"
     run(f"CREATE INDEX IF NOT EXISTS {table}_stamp ON {table} (({readable('time')}))")
     return readable(f"{alias}.time"), f"{table} {alias}"

@@ -66,16 +66,6 @@ samples = Table(
     info={"ticks": True},
 )
 
-#: The readable form of each time in the tables marked "ticks". It is the index behind their views on
-#: SQLite, at one row for all channels; PostgreSQL has expression indexes instead, and leaves it empty.
-ticks = Table(
-    "ticks",
-    metadata,
-    Column("stamp", Text, primary_key=True),
-    Column("time", BigInteger, nullable=False),
-    sqlite_with_rowid=False,
-)
-
 #: Readings that disagreed with one already stored for the same time.
 conflict_log = Table(
     "conflict_log",

@@ -51,7 +51,6 @@ def _raw_tables() -> None:
         {"lag": Integer, "value": Double},
         sqlite_with_rowid=False,
     )
-    _table("ticks", {"stamp": Text}, {"time": BigInteger}, {}, sqlite_with_rowid=False)
     _table(
         "conflict_log",
         {"time": BigInteger, "digest": Text},

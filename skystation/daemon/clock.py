@@ -1,0 +1,164 @@
+"""The station's clock, and whether to believe it."""
+
+import ctypes
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+from skystation import times
+from skystation.daemon.journal import Journal
+from skystation.records import ClockStep, Event, Flag
+
+#: A change of the wall clock against the monotonic one that counts as a step, in milliseconds.
+STEP = 900
+#: A step this large is no drift, so the unsynchronised times before it were wrong.
+LEAP = 10 * times.MINUTE
+_TIME_ERROR = 5
+
+
+class Clock:
+    """The system's."""
+
+    def now(self) -> int:
+        return times.now()
+
+    def monotonic(self) -> int:
+        return time.monotonic_ns() // 1_000_000
+
+    def synchronised(self) -> bool | None:
+        """What the kernel says, which is what ``timedatectl`` shows. None where it will not say."""
+        try:
+            state = _LIBC.adjtimex(ctypes.create_string_buffer(512))  # all zeros: read only
+        except AttributeError:
+            return None
+        return None if state < 0 else bool(state != _TIME_ERROR)
+
+
+_LIBC = ctypes.CDLL(None)
+
+
+class SteppedClock(Clock):
+    """Stands still until it is moved, so that a simulation can run as fast as its instruments answer."""
+
+    def __init__(self, start: int) -> None:
+        self._elapsed = 0
+        #: Change it to set the clock.
+        self.origin = start
+        self.is_synchronised: bool | None = True
+
+    def advance(self, ms: int) -> None:
+        self._elapsed += ms
+
+    def now(self) -> int:
+        return self.origin + self._elapsed
+
+    def monotonic(self) -> int:
+        return self._elapsed
+
+    def synchronised(self) -> bool | None:
+        return self.is_synchronised
+
+
+class ClockWatch:
+    """Notices steps, and decides which records have the wrong time.
+
+    While the clock is behind the latest time already used, either the old records or the new are wrong. The
+    old ones are, if the clock is now synchronised, or was set while it was not. Otherwise the new ones are.
+    """
+
+    def __init__(
+        self,
+        clock: Clock,
+        journal: Journal,
+        instruments: list[str],
+        saved: dict[str, Any],
+        *,
+        expect_sync: bool,
+    ) -> None:
+        self._clock = clock
+        self._journal = journal
+        self._instruments = instruments
+        self._expect_sync = expect_sync
+        self._lock = threading.Lock()
+        now, self._offset = self._read()
+        self._latest: int = saved.get("latest", now)
+        self._unsynchronised_since: int | None = None
+        self.synchronised: bool | None = True
+        #: For the records being taken now.
+        self.flags = 0
+        #: Whether the clock has leapt without a time service to vouch for it.
+        self.leapt = False
+        #: Called with the size of each step, in milliseconds.
+        self.on_step: Callable[[int], None] = lambda step: None
+
+    def saved(self) -> dict[str, Any]:
+        return {"latest": self._latest, "synchronised": self.synchronised}
+
+    @property
+    def behind(self) -> int:
+        """Milliseconds by which the clock is behind the latest record, if the clock is the one in error."""
+        return max(0, self._latest - self._clock.now()) if self.flags & Flag.CLOCK_WRONG else 0
+
+    def trust(self) -> None:
+        """Take the clock as right, and so any records dated after it as wrong."""
+        now = self._clock.now()
+        if self._latest > now + STEP:
+            self._journal.add([ClockStep(now, self._latest + LEAP, self._instruments)])
+            message = f"records dated up to {times.iso(self._latest)} lie in the future, and are flagged as wrongly timed"
+            self._journal.report(Event(now, "warning", "", "clock-step", message))
+        self._latest = now
+
+    def check(self) -> int:
+        """Look at the clock, and return its time."""
+        with self._lock:
+            now, offset = self._read()
+            step, self._offset = offset - self._offset, offset
+            was, synchronised = self.synchronised, self._clock.synchronised()
+            if abs(step) >= STEP:
+                self._stepped(now, step, was)
+            self._note_synchronisation(now, synchronised)
+            if synchronised:
+                self.leapt = False
+                self.trust()
+            self._latest = max(self._latest, now)
+            self.flags = int(Flag.CLOCK_WRONG) if self._latest > now + STEP else 0
+            if synchronised is False and self._expect_sync:
+                self.flags |= int(Flag.CLOCK_UNSYNCHRONISED)
+            return now
+
+    def _read(self) -> tuple[int, int]:
+        """The time and its lead on the monotonic clock. A thread put off between the two sees no step."""
+        while True:
+            before, now, after = self._clock.monotonic(), self._clock.now(), self._clock.monotonic()
+            if after - before < STEP / 10:
+                return now, now - before
+
+    def _stepped(self, now: int, step: int, was_synchronised: bool | None) -> None:
+        direction = "forward" if step > 0 else "back"
+        message = (
+            f"the clock was set {direction} by {times.span_text(abs(step))}, from {times.iso(now - step)}"
+        )
+        self._journal.report(Event(now, "warning", "", "clock-step", message))
+        self.leapt |= step >= times.DAY and not self.flags & Flag.CLOCK_WRONG
+        if self._unsynchronised_since is not None:
+            if abs(step) >= LEAP:
+                wrong = ClockStep(
+                    self._unsynchronised_since, now - step + 1, self._instruments, only_unsynchronised=True
+                )
+                self._journal.add([wrong])
+                self._unsynchronised_since = now
+            self._unsynchronised_since = min(self._unsynchronised_since, now)
+        if step < 0 and not was_synchronised and not self.flags & Flag.CLOCK_WRONG:
+            self.trust()
+        self.on_step(step)
+
+    def _note_synchronisation(self, now: int, synchronised: bool | None) -> None:
+        self.synchronised = synchronised
+        if synchronised is False and self._expect_sync and self._unsynchronised_since is None:
+            self._unsynchronised_since = now
+            message = "the clock is not synchronised; records are flagged until it is"
+            self._journal.report(Event(now, "warning", "", "clock-unsynchronised", message))
+        elif synchronised and self._unsynchronised_since is not None:
+            self._unsynchronised_since = None
+            self._journal.report(Event(now, "info", "", "clock-synchronised", "the clock is synchronised"))

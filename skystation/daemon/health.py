@@ -1,0 +1,58 @@
+"""The faults that need an operator, and the file through which ``skystation status`` sees the daemon."""
+
+from pathlib import Path
+
+from skystation import times
+from skystation.config.station import Config
+from skystation.daemon.clock import ClockWatch
+from skystation.daemon.disk import DiskWatch, size_text
+from skystation.records import Flag
+from skystation.storage.jobs import Backlog
+
+#: A live job that has waited this long means that the workers are not keeping up.
+OVERDUE = 30 * times.MINUTE
+
+
+def health_file(config: Config) -> Path:
+    return config.storage.state / "health.json"
+
+
+def job_faults(backlog: Backlog) -> dict[str, str]:
+    faults = {}
+    if backlog.set_aside:
+        faults["jobs-set-aside"] = (
+            f"{backlog.set_aside} jobs were set aside: see `skystation status`, then `skystation reprocess --failed`"
+        )
+    if backlog.overdue > OVERDUE:
+        faults["backlog"] = (
+            f"{backlog.waiting} jobs are waiting, the oldest for {times.span_text(backlog.overdue)}"
+        )
+    return faults
+
+
+def disk_low(free: int, reserve: int) -> str:
+    return (
+        f"the disk has {size_text(free)} free, under its reserve of {size_text(reserve)}: no images are taken"
+    )
+
+
+def disk_faults(config: Config, disk: DiskWatch) -> dict[str, str]:
+    if disk.short:
+        return {"disk-low": disk_low(disk.free, config.storage.reserve)}
+    days = disk.days_left
+    if disk.measured and days is not None and days * times.DAY < config.alerts.disk_warning:
+        return {
+            "disk-filling": f"the disk reaches its reserve in {days:.1f} days, at {size_text(disk.rate)} a day"
+        }
+    return {}
+
+
+def clock_faults(watch: ClockWatch) -> dict[str, str]:
+    if watch.flags & Flag.CLOCK_WRONG:
+        return {
+            "clock": f"the clock is {times.span_text(watch.behind)} behind the latest record, so new records are "
+            "flagged as wrongly timed: set it or, if it is right, start once with `skystation run --trust-clock`"
+        }
+    if watch.flags & Flag.CLOCK_UNSYNCHRONISED:
+        return {"clock": "the clock is not synchronised: see `timedatectl`"}
+    return {}

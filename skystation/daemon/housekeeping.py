@@ -1,0 +1,88 @@
+"""The daemon's chores that need the database, on a thread that may wait for it."""
+
+import logging
+import threading
+from collections.abc import Callable
+
+from skystation import times
+from skystation.config.station import Config
+from skystation.daemon.clock import Clock
+from skystation.daemon.disk import size_text
+from skystation.daemon.journal import Journal
+from skystation.daemon.supervisor import Supervisor
+from skystation.errors import StorageError
+from skystation.records import Event
+from skystation.storage import jobs, retention
+from skystation.storage.database import Database
+
+log = logging.getLogger("skystation.daemon")
+
+_TEND_EVERY = 0.5
+_BACKLOG_EVERY = 10 * times.SECOND
+_RETENTION_EVERY = times.HOUR
+
+
+class Housekeeping:
+    def __init__(
+        self,
+        config: Config,
+        database: Database,
+        journal: Journal,
+        supervisor: Supervisor,
+        clock: Clock,
+        clock_is_sound: Callable[[], bool],
+    ) -> None:
+        self._config = config
+        self._database = database
+        self._journal = journal
+        self._supervisor = supervisor
+        self._clock = clock
+        self._clock_is_sound = clock_is_sound
+        self._last: dict[str, int] = {}
+        self.backlog: jobs.Backlog | None = None
+
+    def run(self, ready: threading.Event, stopping: threading.Event) -> None:
+        while not stopping.is_set():
+            if not ready.wait(_TEND_EVERY):
+                continue
+            try:
+                self._chores()
+            except StorageError as error:
+                log.debug("housekeeping waits for %s", error)  # the shipper reports the outage
+            except Exception as error:
+                self._journal.report(
+                    Event(self._clock.now(), "error", "", "housekeeping", f"housekeeping failed: {error}")
+                )
+            stopping.wait(_TEND_EVERY)
+
+    def _due(self, chore: str, every: int) -> bool:
+        now = self._clock.monotonic()
+        if chore in self._last and now - self._last[chore] < every:
+            return False
+        self._last[chore] = now
+        return True
+
+    def _chores(self) -> None:
+        self._supervisor.tend()
+        if self._due("backlog", _BACKLOG_EVERY):
+            with self._database.read() as connection:
+                self.backlog = jobs.backlog(connection)
+        # By a clock that is years ahead, everything is old.
+        if self._clock_is_sound() and self._due("retention", _RETENTION_EVERY):
+            self._apply_retention()
+
+    def _apply_retention(self) -> None:
+        settings, now = self._config.retention, self._clock.now()
+        for kind, age in (("raw", settings.raw_frames), ("jpeg", settings.jpeg_frames)):
+            if age is None:
+                continue
+            count, size = retention.remove_frames(
+                self._database, self._config.storage.images, kind, now - age
+            )
+            if count:
+                message = (
+                    f"deleted {count} {kind} frames ({size_text(size)}) older than {times.span_text(age)}"
+                )
+                self._journal.report(Event(now, "info", "", "retention", message, count=count))
+        if settings.events is not None:
+            retention.remove_events(self._database, now - settings.events)

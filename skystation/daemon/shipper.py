@@ -1,0 +1,190 @@
+"""Moves batches from the spool into the database, each exactly once."""
+
+import logging
+import threading
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import sqlalchemy as sa
+from sqlalchemy import Connection, exc
+
+from skystation import times
+from skystation.daemon.batches import Batch, Entry, Resumed, decode, encode
+from skystation.daemon.journal import log_event
+from skystation.daemon.slots import slots_between
+from skystation.daemon.spool import Spool
+from skystation.errors import StorageError
+from skystation.files import sync
+from skystation.model import Site
+from skystation.records import Event
+from skystation.storage.bulk import upsert
+from skystation.storage.database import Database
+from skystation.storage.events import store_events
+from skystation.storage.schema.core import spool_marks, station
+from skystation.storage.store import store
+from skystation.storage.upgrade import WrongDatabase, prepare
+
+log = logging.getLogger("skystation.daemon")
+
+REJECTED = "rejected.txt"
+_RETRY = 1.0
+
+Storer = Callable[[Connection, Batch, Sequence[Entry]], None]
+
+
+class Shipper:
+    def __init__(self, spool: Spool, database: Database, site: Site) -> None:
+        self._spool = spool
+        self._database = database
+        self._site = site
+        #: Set once the tables are there.
+        self.ready = threading.Event()
+        #: Set once the database has been tried, with any result.
+        self.tried = threading.Event()
+        #: What keeps records from the database; None while all is well.
+        self.error: Exception | None = None
+        self._wake = threading.Event()
+        self._finishing = False
+
+    def wake(self) -> None:
+        self._wake.set()
+
+    def finish(self) -> None:
+        """Make `run` return once the spool is empty or the database fails."""
+        self._finishing = True
+        self._wake.set()
+
+    def run(self) -> None:
+        while True:
+            last = self._finishing
+            self._wake.clear()
+            try:
+                self.ship()
+            except Exception as error:
+                if self.error is None and not (isinstance(error, WrongDatabase) and not self.tried.is_set()):
+                    unforeseen = not isinstance(error, StorageError | OSError)
+                    log.error("%s; records wait in the spool", error, exc_info=unforeseen)
+                self.error = error
+            else:
+                if self.error is not None:
+                    log.info("the database is back, and the spool has been stored")
+                self.error = None
+            self.tried.set()
+            if last:
+                return
+            if self.error is None:
+                self._wake.wait()
+            elif not self._finishing:
+                threading.Event().wait(_RETRY)
+
+    def ship(self) -> None:
+        """Store all that is in the spool."""
+        if self.error is not None or not self.ready.is_set():
+            self._database.close()  # it may have been restored or replaced meanwhile
+            prepare(self._database, self._site)
+            self.ready.set()
+            self.tried.set()
+        while portion := self._spool.peek():
+            batches = self._readable(portion.lines)
+            try:
+                self._store(batches, self._together)
+            except StorageError:
+                raise
+            except Exception:
+                self._store(batches, self._one_by_one)
+            self._spool.remove(portion)
+
+    def _readable(self, lines: list[bytes]) -> list[Batch]:
+        batches = []
+        for line in lines:
+            try:
+                batches.append(decode(line))
+            except ValueError as error:
+                with self._database.write() as connection:
+                    self._reject(connection, line, "", f"a line of the spool was set aside, since {error}")
+        return batches
+
+    def _store(self, batches: list[Batch], storer: Storer) -> None:
+        if not batches:
+            return
+        with self._database.write() as connection:
+            slots = connection.scalar(sa.select(station.c.value).where(station.c.key == "slots")) or {}
+            for run in dict.fromkeys(batch.run for batch in batches):
+                mark = (
+                    connection.scalar(sa.select(spool_marks.c.sequence).where(spool_marks.c.run == run)) or 0
+                )
+                entries: list[Entry] = []
+                for batch in batches:
+                    if batch.run == run and batch.sequence > mark:
+                        entries += [
+                            entry for given in batch.entries for entry in self._resolved(given, slots)
+                        ]
+                        slots |= batch.slots
+                        mark, last = batch.sequence, batch
+                if entries:
+                    storer(connection, last, entries)
+                _put(connection, spool_marks, run, mark)
+            _put(connection, station, "slots", slots)
+
+    def _resolved(self, entry: Entry, slots: dict[str, int]) -> list[Entry]:
+        """Only here, with every earlier batch stored, is it known where the previous run ended."""
+        if not isinstance(entry, Resumed):
+            return [entry]
+        last, slots[entry.instrument] = slots.get(entry.instrument), entry.time - 1
+        gap = (
+            None
+            if last is None
+            else slots_between(self._site, entry.every, entry.min_elevation, last, entry.time)
+        )
+        if gap is None:
+            return []
+        return [
+            Event(
+                gap.first,
+                "warning",
+                entry.instrument,
+                "missed",
+                "the daemon was not running",
+                gap.last,
+                gap.number,
+            )
+        ]
+
+    def _together(self, connection: Connection, batch: Batch, entries: Sequence[Entry]) -> None:
+        store(connection, self._site, [entry for entry in entries if not isinstance(entry, Resumed)])
+
+    def _one_by_one(self, connection: Connection, batch: Batch, entries: Sequence[Entry]) -> None:
+        """One record that can never be stored must not hold up those behind it."""
+        for entry in entries:
+            try:
+                with connection.begin_nested():
+                    self._together(connection, batch, [entry])
+            except Exception as error:
+                if isinstance(error, exc.DBAPIError) and not isinstance(
+                    error, exc.IntegrityError | exc.DataError
+                ):
+                    raise
+                reason = str(getattr(error, "orig", error)).split("\n")[0]
+                line = encode(Batch(batch.run, batch.sequence, [entry], {}))
+                name = str(getattr(entry, "instrument", ""))
+                self._reject(connection, line, name, f"a record was set aside: {reason}")
+
+    def _reject(self, connection: Connection, line: bytes, instrument: str, reason: str) -> None:
+        path: Path = self._spool.directory / REJECTED
+        with path.open("ab") as file:
+            file.write(line)
+        sync(path)
+        now = times.now()
+        # Dated by the hour, so that a driver that goes on producing them fills one row an hour.
+        event = Event(
+            now - now % times.HOUR, "error", instrument, "rejected", f"{reason} (see spool/{REJECTED})", now
+        )
+        store_events(connection, [event])
+        log_event(event)
+
+
+def _put(connection: Connection, table: sa.Table, key: str, value: object) -> None:
+    name, column = table.c.keys()
+    insert = upsert(connection, table)
+    replace = insert.on_conflict_do_update(index_elements=[name], set_={column: insert.excluded[column]})
+    connection.execute(replace, {name: key, column: value})

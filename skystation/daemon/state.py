@@ -1,0 +1,77 @@
+"""What the daemon keeps in its directory, outside the database: its lock, and small JSON files."""
+
+import fcntl
+import json
+import logging
+import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from skystation.errors import SkystationError
+from skystation.files import make_directory, write_atomic
+
+log = logging.getLogger("skystation.daemon")
+
+_LOCK = "daemon.lock"
+_LOCK_TRIES = 10
+
+
+@contextmanager
+def station_lock(directory: Path) -> Iterator[None]:
+    """One daemon to a station. The kernel lets go of the lock however the process ends."""
+    make_directory(directory)
+    with (directory / _LOCK).open("a+b", buffering=0) as file:
+        for _ in range(_LOCK_TRIES):  # `is_running` holds it for an instant
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                break
+            except BlockingIOError:
+                time.sleep(0.05)
+        else:
+            holder = (directory / _LOCK).read_text().strip() or "unknown"
+            raise SkystationError(f"a daemon is already running on {directory} (process {holder})")
+        try:
+            file.truncate(0)
+            file.write(f"{os.getpid()}\n".encode())
+        except OSError as error:
+            log.debug("the lock file does not name this process: %s", error)
+        yield
+
+
+def is_running(directory: Path) -> bool:
+    try:
+        with (directory / _LOCK).open("rb") as file:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return True
+    except FileNotFoundError:
+        pass
+    return False
+
+
+def load_state(path: Path) -> dict[str, Any]:
+    """A saved state; empty if there is none."""
+    try:
+        state = json.loads(path.read_bytes())
+    except FileNotFoundError:
+        return {}
+    except ValueError:
+        state = None
+    if not isinstance(state, dict):
+        log.warning("%s is damaged, and is started afresh", path)
+        return {}
+    return state
+
+
+def save_state(path: Path, state: dict[str, Any]) -> bool:
+    """False if the disk refused, which must not stop the daemon."""
+    try:
+        make_directory(path.parent)
+        write_atomic(path, json.dumps(state).encode())
+    except OSError as error:
+        log.debug("%s was not saved: %s", path, error)
+        return False
+    return True

@@ -1,0 +1,253 @@
+"""The daemon: starts its parts, watches over them, and stops them in order."""
+
+import logging
+import os
+import threading
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any, Self
+
+from skystation import __version__, times
+from skystation.config.connect import database_of
+from skystation.config.station import Config
+from skystation.daemon import health
+from skystation.daemon.acquisition import Acquisition
+from skystation.daemon.alerts import Alerts
+from skystation.daemon.clock import Clock, SteppedClock
+from skystation.daemon.disk import DiskWatch, size_text
+from skystation.daemon.housekeeping import Housekeeping
+from skystation.daemon.journal import FLUSH_EVERY, Journal
+from skystation.daemon.notify import notify
+from skystation.daemon.shipper import Shipper
+from skystation.daemon.spool import Spool
+from skystation.daemon.state import load_state, save_state, station_lock
+from skystation.daemon.supervisor import Supervisor
+from skystation.files import PARTIAL
+from skystation.records import Event
+from skystation.storage.upgrade import WrongDatabase
+
+log = logging.getLogger("skystation.daemon")
+
+#: Seconds between looks at the clock and the deadlines, and between health reports.
+WATCH_EVERY, REPORT_EVERY = 0.25, 2.0
+#: Seconds without a tick or a flush after which acquisition has stalled.
+STALLED = 10.0
+#: Seconds that the start waits to hear of the database, and the stop waits for the spool to empty.
+_FIRST_WORD, _LAST_WORD = 2.0, 5.0
+_LOCK_WAIT = 5.0
+#: The health file is rewritten this often, in seconds, when no fault has changed.
+_SAVE_EVERY = 6.0
+
+
+class Daemon:
+    """A running station, as a context manager. Inside it, call `run`, or with a `SteppedClock`, `step`."""
+
+    def __init__(
+        self,
+        config: Config,
+        clock: Clock | None = None,
+        *,
+        trust_clock: bool = False,
+        worker_log_level: int | None = None,
+    ) -> None:
+        self.config = config
+        self.clock = clock or Clock()
+        self._trust_clock = trust_clock
+        self._worker_log_level = worker_log_level
+        self._stopping = threading.Event()
+        self._reported = self._saved = 0.0
+        #: By key, as of the last report.
+        self.faults: dict[str, str] = {}
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            stack.enter_context(station_lock(self.config.storage.directory))
+            self._start_storage(stack)
+            self._start_acquisition(stack)
+            self._undo = stack.pop_all()
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        notify("STOPPING=1")
+        self._undo.close()
+
+    def run(self, stop: threading.Event, duration: float | None = None) -> None:
+        """Watch over the station until `stop` is set, or for `duration` seconds."""
+        until = None if duration is None else time.monotonic() + duration
+        while not stop.wait(WATCH_EVERY) and (until is None or time.monotonic() < until):
+            self.watch()
+
+    def step(self, ms: int) -> None:
+        """Poll the slots that are due on a `SteppedClock` once it has moved by `ms`."""
+        if not isinstance(self.clock, SteppedClock):
+            raise TypeError("only a daemon on a SteppedClock can be stepped")
+        self.clock.advance(ms)
+        self.acquisition.tick()
+        while not self.acquisition.wait_until_idle(WATCH_EVERY):
+            self.watch()
+        self.watch()
+
+    def watch(self) -> None:
+        self.acquisition.supervise()
+        if time.monotonic() - self._reported >= REPORT_EVERY:
+            self.report()
+
+    def report(self) -> None:
+        """Take stock: faults, alerts, the health file and the watchdog."""
+        self._reported = time.monotonic()
+        self._check_disk()
+        before, self.faults = self.faults, self._find_faults()
+        self.alerts.update(self.faults, self.clock.now(), self.clock.monotonic())
+        if before.keys() != self.faults.keys() or self._reported - self._saved >= _SAVE_EVERY:
+            self._save_health()
+        summary = "; ".join(self.faults.values()) or f"{len(self.acquisition.pollers)} instruments, all well"
+        notify(f"STATUS={summary[:500]}", *(["WATCHDOG=1"] if self.is_progressing else []))
+
+    @property
+    def is_progressing(self) -> bool:
+        """Whether slots are offered, polled and spooled. A dead instrument or database is no cause to restart."""
+        lively = time.monotonic() - min(self.acquisition.ticked, self.journal.flushed) < STALLED
+        threads = all(thread.is_alive() for thread in self._vital)
+        return lively and threads and all(bus.is_alive for bus in self.acquisition.buses)
+
+    def _start_storage(self, stack: ExitStack) -> None:
+        storage = self.config.storage
+        for leftover in storage.state.rglob(f".*{PARTIAL}"):
+            leftover.unlink(missing_ok=True)
+        self._database = stack.enter_context(database_of(self.config, lock_wait=_LOCK_WAIT))
+        self.spool = Spool(storage.spool)
+        self.journal = Journal(self.spool, storage.state)
+        self.shipper = Shipper(self.spool, self._database, self.config.site)
+        shipping = _thread("shipper", self.shipper.run)
+        stack.callback(self._finish_shipping, shipping)
+        self.shipper.tried.wait(_FIRST_WORD)
+        if isinstance(self.shipper.error, WrongDatabase):
+            raise self.shipper.error
+        self._vital = [shipping]
+
+    def _start_acquisition(self, stack: ExitStack) -> None:
+        config, saved = self.config, load_state(health.health_file(self.config))
+        self._started = self.clock.monotonic()
+        self.disk = DiskWatch(config.storage, saved.get("disk", {}))
+        self.alerts = Alerts(config, self.journal)
+        crash = "; the last run did not stop cleanly" if saved.get("running") else ""
+        message = f"skystation {__version__} started with {len(config.instruments)} instruments{crash}"
+        self.journal.report(Event(self.clock.now(), "warning" if crash else "info", "", "started", message))
+        self.acquisition = Acquisition(config, self.clock, self.journal, saved)
+        watch = self.acquisition.clock_watch
+        if self._trust_clock:
+            watch.trust()
+        self._check_disk()
+        self.acquisition.supervise()
+
+        self.supervisor = Supervisor(config, self._database, self.journal, self._worker_log_level)
+        self.housekeeping = Housekeeping(
+            config,
+            self._database,
+            self.journal,
+            self.supervisor,
+            self.clock,
+            lambda: not (watch.flags or watch.leapt),
+        )
+        self._journal_done = threading.Event()
+        self._vital += [
+            _thread("journal", self._keep_journal),
+            _thread("housekeeping", lambda: self.housekeeping.run(self.shipper.ready, self._stopping)),
+            _thread("alerts", lambda: self.alerts.run(self._stopping)),
+        ]
+        self.acquisition.start(scheduled=not isinstance(self.clock, SteppedClock))
+        stack.callback(self._stop_acquisition)
+        self._save_health()
+        notify("READY=1")
+
+    def _keep_journal(self) -> None:
+        while not self._journal_done.wait(FLUSH_EVERY):
+            if self.journal.flush():
+                self.shipper.wake()
+        self.journal.flush()
+
+    def _stop_acquisition(self) -> None:
+        _, journalling, housekeeping, _ = self._vital
+        self._stopping.set()
+        self.alerts.wake()
+        housekeeping.join(1.0)
+        self.acquisition.stop()
+        self.journal.report(Event(self.clock.now(), "info", "", "stopped", "stopped"))
+        self._journal_done.set()
+        journalling.join(_LAST_WORD)
+        self.supervisor.stop()
+        self._save_health(running=False)
+
+    def _finish_shipping(self, shipping: threading.Thread) -> None:
+        self.spool.close()
+        self.shipper.finish()
+        shipping.join(_LAST_WORD)
+        if not self.spool.durable:
+            log.error(
+                "records that neither the disk nor the database would take are lost: %s", self.spool.error
+            )
+        elif self.spool.waiting:
+            log.warning("%s of records wait in the spool for the next start", size_text(self.spool.waiting))
+
+    def _check_disk(self) -> None:
+        recorded = sum(poller.bytes_recorded for poller in self.acquisition.pollers)
+        try:
+            self.disk.check(self.clock.monotonic() - self._started, recorded)
+        except OSError as error:
+            self.acquisition.no_images = f"the disk cannot be read: {error.strerror}"
+        else:
+            self.acquisition.no_images = "the disk is down to its reserve" if self.disk.short else ""
+
+    def _find_faults(self) -> dict[str, str]:
+        now, faults = self.clock.now(), {}
+        for poller in self.acquisition.pollers:
+            if fault := poller.fault(now):
+                faults[f"instrument:{poller.settings.name}"] = f"{poller.settings.name}: {fault}"
+        if error := self.shipper.error:
+            faults["database"] = f"{error}; {size_text(self.spool.waiting)} of records wait in the spool"
+        if self.spool.error:
+            faults["spool"] = f"the spool cannot be written ({self.spool.error}), so records wait in memory"
+        if self.supervisor.failing:
+            faults["workers"] = "workers keep dying: see the log"
+        if self.housekeeping.backlog:
+            faults |= health.job_faults(self.housekeeping.backlog)
+        return (
+            faults
+            | health.disk_faults(self.config, self.disk)
+            | health.clock_faults(self.acquisition.clock_watch)
+        )
+
+    def _save_health(self, *, running: bool = True) -> None:
+        self._saved = time.monotonic()
+        instruments: dict[str, Any] = {
+            poller.settings.name: poller.saved()
+            | {
+                "error": poller.error,
+                "missed": poller.attendance.missed,
+                "actuations": poller.state.get("actuations"),
+            }
+            for poller in self.acquisition.pollers
+        }
+        unsent = {
+            f"alerts:{how}": f"alerts cannot be sent by {how}: {why}"
+            for how, why in dict(self.alerts.failures).items()
+        }
+        state = {
+            "running": running,
+            "pid": os.getpid(),
+            "updated": times.now(),
+            "progressing": self.is_progressing,
+            "faults": self.faults | unsent,
+            "instruments": instruments,
+            "spool": self.spool.waiting,
+            "disk": self.disk.saved() | {"rate": self.disk.rate, "measured": self.disk.measured},
+            "clock": self.acquisition.clock_watch.saved(),
+        }
+        save_state(health.health_file(self.config), state)
+
+
+def _thread(name: str, target: Callable[[], None]) -> threading.Thread:
+    thread = threading.Thread(target=target, name=name, daemon=True)
+    thread.start()
+    return thread

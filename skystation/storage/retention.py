@@ -1,0 +1,53 @@
+"""The only code that deletes what the station recorded."""
+
+from pathlib import Path
+
+import sqlalchemy as sa
+
+from skystation import times
+from skystation.storage.database import Database
+from skystation.storage.schema.core import event_log, frames, jobs
+from skystation.storage.schema.sky import merges
+
+_FRAMES_AT_ONCE = 200
+
+
+def remove_frames(database: Database, archive: Path, kind: str, before: int) -> tuple[int, int]:
+    """Delete the files of "raw" or "jpeg" frames taken before a time. Returns their number and bytes.
+
+    Their rows stay. A frame stays whole until its bracket has been merged, and while any job waits for it.
+    """
+    merged = sa.exists().where(
+        merges.c.time == frames.c.time, merges.c.instrument == frames.c.instrument, merges.c.path.is_not(None)
+    )
+    wanted = sa.exists().where(
+        jobs.c.kind == "bracket", jobs.c.start <= frames.c.time, jobs.c.stop > frames.c.time
+    )
+    old = (frames.c.time < before, frames.c.format == kind, frames.c.removed.is_(None), merged, ~wanted)
+    query = sa.select(frames.c.time, frames.c.instrument, frames.c.path, frames.c.size).where(*old)
+    count = size = 0
+    start = times.BEGINNING
+    while True:
+        with database.read() as connection:  # the long search holds no lock
+            first = connection.scalar(query.where(frames.c.time >= start).order_by(frames.c.time).limit(1))
+        if first is None:
+            return count, size
+        start = first
+        with database.write() as connection:
+            batch = query.where(frames.c.time >= start).order_by(frames.c.time).limit(_FRAMES_AT_ONCE)
+            for row in connection.execute(batch).all():
+                (archive / row.path).unlink(missing_ok=True)
+                key = (
+                    frames.c.time == row.time,
+                    frames.c.instrument == row.instrument,
+                    frames.c.path == row.path,
+                )
+                connection.execute(frames.update().where(*key).values(removed=times.now()))
+                count, size = count + 1, size + row.size
+
+
+def remove_events(database: Database, before: int) -> int:
+    """Delete the events that ended before a time."""
+    ended = sa.func.coalesce(event_log.c.stop, event_log.c.time) < before
+    with database.write() as connection:
+        return connection.execute(event_log.delete().where(event_log.c.time < before, ended)).rowcount
