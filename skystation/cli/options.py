@@ -16,6 +16,9 @@ ConfigFile = Annotated[
         "--config", "-c", metavar="FILE", envvar="SKYSTATION_CONFIG", help="The station's TOML file."
     ),
 ]
+Verbose = Annotated[
+    bool, typer.Option("--verbose", "-v", help="Log details, and the tracebacks of drivers and jobs.")
+]
 Start = Annotated[
     str | None,
     typer.Option("--start", metavar="TIME", help="From this date or time (ISO 8601; UTC by default)."),

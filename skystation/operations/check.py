@@ -1,0 +1,133 @@
+"""Tries a station's instruments and storage, and stores nothing."""
+
+import os
+import threading
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skystation import times
+from skystation.config.connect import database_of
+from skystation.config.station import Config
+from skystation.daemon.alerts import alert_of, channels_of, deliver
+from skystation.daemon.poller import describe
+from skystation.drivers.base import Context, Driver
+from skystation.drivers.registry import load_driver
+from skystation.errors import StorageError
+from skystation.processing.calibration import Conversion, parse_calibration
+from skystation.records import NO_VALUE, Event, Flag, Record, Sample, Scan
+from skystation.storage.upgrade import REVISIONS, check_integrity, known_revision
+
+
+class Finding(NamedTuple):
+    subject: str
+    ok: bool
+    text: str
+    details: Sequence[str] = ()
+
+
+def check_storage(config: Config, *, thorough: bool = False) -> Iterator[Finding]:
+    """With `thorough`, every page of a SQLite file is read."""
+    directory = config.storage.directory
+    nearest = next(folder for folder in (directory, *directory.absolute().parents) if folder.exists())
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        yield Finding("storage", False, f"{nearest} is not a directory that this user may write to")
+        return
+    try:
+        with database_of(config, read_only=True) as database:
+            found = known_revision(database)
+            if thorough and found:
+                check_integrity(database)
+    except StorageError as error:
+        yield Finding("storage", False, str(error))
+        return
+    states = {
+        None: "will be set up at the first start",
+        REVISIONS[-1]: "is sound" if thorough else "is ready",
+    }
+    yield Finding(
+        "storage", True, f"{database.name} {states.get(found, 'will be upgraded at the next start')}"
+    )
+
+
+def send_test_alert(config: Config) -> Iterator[Finding]:
+    if not channels_of(config):
+        yield Finding("alerts", False, "the configuration has neither alerts.webhook nor alerts.command")
+    for channel in channels_of(config):
+        reason = deliver(config, channel, alert_of(config, times.now(), "test", "test", "this is a test"))
+        yield Finding(
+            "alerts", not reason, f"the {channel} failed: {reason}" if reason else f"sent by {channel}"
+        )
+
+
+def check_instruments(config: Config) -> Iterator[Finding]:
+    """Open each instrument and read it once, without moving anything or taking a picture."""
+    station: dict[str, Any] = {}
+    buses: dict[str, dict[str, Any]] = defaultdict(dict)
+    drivers = []
+    for settings in config.instruments:
+        emitted: list[Record] = []
+        context = Context(
+            config.site, config.storage.images, emit=emitted.append, bus=buses[settings.bus], station=station
+        )
+        drivers.append((load_driver(settings.driver)(settings, context), emitted))
+    for driver, emitted in drivers:
+        yield _try(driver, emitted)
+
+
+def _try(driver: Driver[Any], emitted: list[Record]) -> Finding:
+    name, findings = driver.settings.name, []
+
+    def probe() -> None:
+        try:
+            identity = driver.open()
+            findings.append(_judged(driver, identity, [*driver.probe(times.now()), *emitted]))
+        except Exception as error:
+            findings.append(Finding(name, False, describe(error)))
+        finally:
+            with suppress(Exception):
+                driver.close()
+
+    thread = threading.Thread(target=probe, daemon=True)
+    thread.start()
+    thread.join(driver.settings.deadline)
+    if not findings:
+        driver.abort()
+        return Finding(name, False, f"it hung for {driver.settings.deadline:g} s")
+    return findings[0]
+
+
+def _judged(driver: Driver[Any], identity: str, records: list[Record]) -> Finding:
+    signals = {(signal.instrument, signal.quantity): signal for signal in driver.settings.signals()}
+    latest = {(r.instrument, r.quantity): r for r in records if isinstance(r, Sample)}
+    details, ok = [], True
+    for key, sample in latest.items():
+        label = sample.quantity + (
+            "" if sample.instrument == driver.settings.name else f" of {sample.instrument}"
+        )
+        if key not in signals:
+            details.append(f"{label}: not among the driver's signals, so it cannot be stored")
+        elif sample.flags & NO_VALUE:
+            flags = str(Flag(sample.flags & NO_VALUE).name).lower().replace("_", " ")
+            details.append(f"{label}: no value ({flags}); raw {sample.raw:g} {signals[key].raw_unit}")
+        else:
+            signal, conversion = signals[key], parse_calibration(signals[key].calibration)
+            if isinstance(conversion, Conversion):
+                value = conversion.convert(
+                    np.array([sample.raw]), np.array([sample.time]), driver.context.site
+                )[0]
+                raw = (
+                    f" from {sample.raw:g} {signal.raw_unit}"
+                    if signal.raw_unit not in ("", signal.unit)
+                    else ""
+                )
+                details.append(f"{label} = {value:.5g} {signal.unit}{raw}".rstrip())
+            continue
+        ok = False
+    details += [f"last scan at {times.iso(r.time)}" for r in records if isinstance(r, Scan)][-1:]
+    details += [f"{r.level}: {r.message}" for r in records if isinstance(r, Event)]
+    ok = ok and not any(isinstance(r, Event) and r.level == "error" for r in records)
+    return Finding(driver.settings.name, ok, identity or "answers", details)
