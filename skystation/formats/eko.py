@@ -25,6 +25,8 @@ _SUN_TOLERANCE = 1.5
 _SUN_EXACT = 0.04
 #: A smaller step back in time is the PC's clock being set, or the end of summer time; a larger one a new day.
 _NEW_DAY = 90 * MINUTE
+#: A longer step forward may hide whole days.
+_PAUSE = 30 * MINUTE
 _LATER_ROW = re.compile(r"[LR],\d\d:\d\d:\d\d,")
 _NOTES = 5
 
@@ -97,7 +99,7 @@ class EkoParser:
         if memo.get("kilocandela", True) is None:
             raise InputError("the header's unit of luminance is not known")
         row = eko_lines.parse_row(line, kilocandela=memo.get("kilocandela", True))
-        if memo["clock"] is not None and row.start < memo["clock"]:
+        if memo["clock"] is not None and not 0 <= row.start - memo["clock"] <= _PAUSE:
             memo["day"] += self._days_passed(row)
         time = self._utc(row.start)
         memo.update(clock=row.start, sun=row.sun and list(row.sun))

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 import time
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -444,3 +445,10 @@ def test_two_cameras_need_serial_numbers():
     east, west = (CameraSettings(name=name, driver="canon-eos") for name in ("east", "west"))
     with pytest.raises(ValueError, match="serial_number"):
         east.check_against([east, west])
+
+
+def test_the_manuals_example_is_valid_and_every_key_is_in_it():
+    manual = (Path(__file__).parents[2] / "docs" / "camera.md").read_text()
+    example = tomllib.loads(manual.split("```toml")[1].split("```")[0])
+    assert CameraSettings(**example["instrument"][0]).aperture == 8
+    assert {key for key in CameraSettings.model_fields if f"`{key}`" not in manual} == {"kind"}

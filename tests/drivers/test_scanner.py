@@ -1,5 +1,7 @@
 import random
+import re
 import tomllib
+from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -8,7 +10,7 @@ from pydantic import ValidationError
 
 from skystation.drivers.base import BadReply, Context, Disconnected, InstrumentError, NoAnswer
 from skystation.drivers.scanner.eko_file import EkoFileSettings, EkoScannerFile
-from skystation.drivers.scanner.profile import Profile
+from skystation.drivers.scanner.profile import Profile, Step
 from skystation.drivers.scanner.serial_dialogue import SerialScanner, SerialScannerSettings
 from skystation.files import shipped
 from skystation.model import Site
@@ -221,7 +223,7 @@ def test_any_bytes_are_a_finite_number_or_no_reply(data):
 
 @pytest.mark.parametrize(
     ("kind", "send", "sent"),
-    [("sum8", "$012{checksum}", b"$012B7\r"), ("xor8", "GPGLL,,,,,,V,N{checksum}", b"GPGLL,,,,,,V,N64\r")],
+    [("sum8", "#05{checksum}", b"#0588\r"), ("xor8", "GPGLL,,,,,,V,N{checksum}", b"GPGLL,,,,,,V,N64\r")],
 )
 def test_checksums_are_those_of_adam_modules_and_of_nmea(kind, send, sent):
     profile = Profile(**by_patch() | {"checksum": kind, "start": [{"send": send}]})
@@ -310,3 +312,14 @@ def test_the_night_does_not_count_as_silence(tmp_path):
         follower(tmp_path, site=Site(latitude=78, longitude=15), now=MORNING + 180 * DAY).quiet_limit
         > 60 * DAY
     )
+
+
+def test_the_manuals_examples_are_valid_and_every_key_is_in_it():
+    manual = (Path(__file__).parents[2] / "docs" / "scanner.md").read_text()
+    by_file, by_wire, profile = map(tomllib.loads, re.findall(r"```toml\n(.*?)```", manual, re.DOTALL))
+    assert EkoFileSettings(**by_file["instrument"][0]).quiet == HOUR
+    assert SerialScannerSettings(**by_wire["instrument"][0] | {"profile": profile}).baudrate == 4800
+    keys = {
+        key for model in (EkoFileSettings, SerialScannerSettings, Profile, Step) for key in model.model_fields
+    }
+    assert {key for key in keys if f"`{key}`" not in manual} == {"name", "driver"}

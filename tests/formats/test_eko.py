@@ -133,6 +133,7 @@ def test_midnight_starts_a_new_day_and_a_small_step_back_does_not(read):
 
 def test_the_sun_columns_date_rows_after_idle_days_and_rows_out_of_order(read):
     moments = ["2002-12-25T15:00+09:00", "2002-12-25T09:00+09:00", "2002-12-29T08:00+09:00"]
+    moments += ["2002-12-29T10:00+09:00", "2003-01-02T12:00+09:00"]
     scans, _ = read(HEADER + [row for moment in moments for row in rows_at(moment)])
     assert [scan.time for scan in scans] == [pd.Timestamp(moment).timestamp() * 1000 for moment in moments]
 
