@@ -22,7 +22,7 @@ from skystation.records import Event
 from skystation.storage.channels import Channel, read_channels
 from skystation.storage.samples import next_time, read_samples
 from skystation.storage.schema.core import notes, samples, scans
-from skystation.times import DAY, END, HOUR, MINUTE
+from skystation.times import BEGINNING, DAY, END, HOUR, MINUTE
 from skystation.workers.irradiance.follow_on import follow_on_jobs
 from skystation.workers.irradiance.partners import Partners, interval_of
 from skystation.workers.irradiance.stored import Table, joined, method_id, read_minutes, rows_where
@@ -53,8 +53,11 @@ def handle(job: Job, bench: Bench) -> Outcome:
             Replace("minute_stats", start, stop, {**fresh, "method": method} if present else [])
         )
         if span := _sampled(connection, start, stop):
-            outcome.jobs += follow_on_jobs(config, {c.quantity for c in channels.values()}, *span)
-            outcome.jobs += _scan_jobs(connection, *span)
+            quantities = {channel.quantity for channel in channels.values()}
+            outcome.jobs += follow_on_jobs(config, quantities, *span)
+            # Scans are compared with dhi. One of this span may be stored while we work, so any scan counts.
+            if "dhi" in quantities and next_time(connection, scans, BEGINNING, END) is not None:
+                outcome.jobs.append(NewJob("scans", *_whole_minutes(*span)))
     for name in judge.partners.strangers():
         message = f'qc.together names "{name}", which is no instrument of this station: its tests do not run'
         outcome.events.append(Event(start // DAY * DAY, "warning", "", "qc-settings", message))
@@ -88,15 +91,6 @@ def _statistics(connection: Connection, channels: Mapping[int, Channel], start: 
             part["count"] = part.pop("samples")
             parts.append(part | {"channel": np.full(len(part["time"]), number)})
     return joined(parts)
-
-
-def _scan_jobs(connection: Connection, start: int, stop: int) -> list[NewJob]:
-    """A scan is compared with the irradiance during its sweep."""
-    during = (scans.c.time >= start - HOUR, scans.c.time < stop, scans.c.stop >= start)
-    first, last = connection.execute(
-        sa.select(sa.func.min(scans.c.time), sa.func.max(scans.c.time)).where(*during)
-    ).one()
-    return [] if first is None else [NewJob("scans", first, last + 1)]
 
 
 class _Judge:

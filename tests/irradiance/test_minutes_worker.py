@@ -176,13 +176,14 @@ def test_minutes_whose_samples_lose_their_time_are_removed(station):
 
 def test_a_days_minutes_raise_the_same_delayed_jobs_and_one_for_a_scan(station):
     bench = station()
-    put(bench, "g", minutes(NOON)[:10], {"ghi": 800}, 0)
+    put(bench, "g", minutes(NOON)[:10], {"ghi": 800, "dhi": 90}, 0)
+    before = run(bench, NOON, NOON + MINUTE)
     with bench.database.write() as connection:
         store(connection, bench.config.site, [Scan("s", NOON, NOON + 270 * SECOND, [1.0] * 145, None)])
-    during, after = (run(bench, NOON + n * MINUTE, NOON + (n + 1) * MINUTE) for n in (4, 5))
-    assert during == [*after, NewJob("scans", NOON, NOON + 1)]
-    assert {job.kind for job in after} == {"clock", "clear-minutes", "tilt"}
-    assert all(job.delay >= 10 * MINUTE for job in after)
+    span = (NOON + 4 * MINUTE, NOON + 5 * MINUTE)
+    assert run(bench, *span) == [*before, NewJob("scans", *span)]
+    assert {job.kind for job in before} == {"clock", "clear-minutes", "tilt"}
+    assert all(job.delay >= 10 * MINUTE for job in before)
 
 
 def test_warnings_can_be_made_to_fail(station):
