@@ -19,8 +19,8 @@ Sun = tuple[float, float]
 
 # Viridis rises evenly in lightness and holds no red, so both it and the highlight suit colour-blind readers.
 # The highlight is hatched as well as coloured.
-_HIGHLIGHT, _HATCH = "#e8590c", "////"
-_NO_DATA = "#e4e4e4"
+_HIGHLIGHT, _HATCH = "#f76707", "///"
+_NO_DATA = "#e6e0d4"
 
 
 def _number(value: float, _position: object = None) -> str:
@@ -38,10 +38,8 @@ def _dome(axes: Axes, title: str, sun: Sun | None) -> None:
     axes.set(xlim=(-101, 101), ylim=(-101, 101), aspect="equal")
     axes.set_axis_off()
     axes.set_title(title, fontsize=10)
-    axes.add_patch(Circle((0, 0), 90, color=_NO_DATA, linewidth=0, zorder=0))
+    axes.add_patch(Circle((0, 0), 90, color=_NO_DATA, linewidth=0, zorder=-1))
     axes.add_patch(Circle((0, 0), 90, fill=False, color="0.2", linewidth=1, zorder=4))
-    for radius in (30, 60):
-        axes.add_patch(Circle((0, 0), radius, fill=False, color="white", linewidth=0.6, alpha=0.6, zorder=4))
     for name, x, y in (("N", 0, 96), ("E", -96, 0), ("S", 0, -97), ("W", 97, 0)):
         axes.text(x, y, name, ha="center", va="center")
     if sun and sun[1] >= 0:
@@ -60,10 +58,12 @@ def _draw_bands(axes: Axes, sky: SkyMap, colours: Colormap, highlighted: int) ->
     axes.imshow(
         shown, cmap=colours, vmin=-0.5, vmax=BANDS - 0.5, extent=(-90, 90, -90, 90), interpolation="nearest"
     )
+    for radius in (30, 60):
+        axes.add_patch(Circle((0, 0), radius, fill=False, color="white", linewidth=0.6, alpha=0.6, zorder=4))
     if highlighted >= 0 and (inside := bands[::2, ::2] == highlighted).any():
         centres = ((np.arange(0, len(bands), 2) + 0.5) / len(bands) - 0.5) * 180
         area = axes.contourf(centres, -centres, inside, [0.5, 1.5], colors="none", hatches=[_HATCH], zorder=3)
-        area.set(edgecolor=_HIGHLIGHT, linewidth=0.8)
+        area.set(edgecolor=_HIGHLIGHT, linewidth=0.5)
 
 
 def map_figure(

@@ -7,7 +7,7 @@ import numpy as np
 import OpenEXR
 
 from skystation.errors import InputError
-from skystation.formats.rgbe import EFFICACY, LARGEST_SIDE
+from skystation.formats.rgbe import EFFICACY, LARGEST_SIDE, header_factors
 from skystation.processing.imaging.picture import Pixels
 
 MAGIC = b"\x76\x2f\x31\x01"
@@ -28,7 +28,7 @@ def write_exr(path: Path, rgb: Pixels, header: Mapping[str, str]) -> None:
 
 
 def read_exr(path: Path) -> tuple[Pixels, dict[str, list[str]]]:
-    """Pixels times ``whiteLuminance``, with what is not a positive number black, and the text attributes."""
+    """Pixels times ``whiteLuminance`` over ``EXPOSURE``, black unless positive numbers; and the text attributes."""
     try:
         with OpenEXR.File(str(path), header_only=True) as file:
             header = dict(file.header())
@@ -41,6 +41,9 @@ def read_exr(path: Path) -> tuple[Pixels, dict[str, list[str]]]:
         raise InputError("it is damaged or cut short") from None
     except KeyError:
         raise InputError("it has neither R, G and B channels nor Y") from None
-    rgb = rgb.astype(np.float32) * np.float32(header.get("whiteLuminance", 1))
+    lines = {key: [value] for key, value in header.items() if isinstance(value, str)}
+    rgb = rgb.astype(np.float32) * np.float32(
+        header.get("whiteLuminance", 1) / header_factors(lines, "EXPOSURE", 1)[0]
+    )
     rgb[~np.isfinite(rgb).all(axis=2)] = 0
-    return np.maximum(rgb, 0), {key: [value] for key, value in header.items() if isinstance(value, str)}
+    return np.maximum(rgb, 0), lines

@@ -26,7 +26,7 @@ def encode_rgbe(rgb: Pixels, header: Mapping[str, str]) -> bytes:
     return "\n".join(["#?RADIANCE", *lines, f"FORMAT={_FORMAT}"]).encode() + packed[packed.index(b"\n\n") :]
 
 
-def _factors(header: dict[str, list[str]], key: str, count: int) -> list[float]:
+def header_factors(header: dict[str, list[str]], key: str, count: int) -> list[float]:
     """The product of all of a header's lines with this key."""
     product = [1.0] * count
     for line in header.get(key, []):
@@ -67,5 +67,7 @@ def decode_rgbe(content: bytes) -> tuple[Pixels, dict[str, list[str]]]:
     # Mantissas are rounded down when written. Radiance adds half a step on reading, and OpenCV does not.
     highest = np.maximum(np.maximum(bgr[..., 0], bgr[..., 1]), bgr[..., 2])
     half_step = np.ldexp((highest > 0).astype(np.float32), np.frexp(highest)[1] - 9)
-    scale = EFFICACY / _factors(header, "EXPOSURE", 1)[0] / np.array(_factors(header, "COLORCORR", 3))
+    scale = (
+        EFFICACY / header_factors(header, "EXPOSURE", 1)[0] / np.array(header_factors(header, "COLORCORR", 3))
+    )
     return (bgr[..., ::-1] + half_step[..., None]) * scale.astype(np.float32), header

@@ -109,7 +109,7 @@ def find_geometry(
         scores = ", ".join(
             f"{each.camera.lens} {each.rms:.1f} px for {each.used.sum()} suns" for each in fits
         )
-        notes.append(f"no --lens was given, so the best was taken: {scores}")
+        notes.append(f"no --lens was given, and the radius depends on it; the best was taken of {scores}")
     elif best and best.used.sum() >= fit.used.sum() and best.rms < fit.rms / 2:
         notes.append(
             f"--lens {best.camera.lens} fits better: {best.rms:.1f} pixels rms against {fit.rms:.1f}"

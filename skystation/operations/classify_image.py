@@ -13,7 +13,7 @@ from skystation.processing.sky.parameters import SkyParameters
 from skystation.processing.sky.result import METHODS, SkyType
 
 _PICTURES = (".hdr", ".pic", ".exr")
-_FRAMES = (".cr2", ".cr3", ".dng", ".nef", ".arw", ".jpg", ".jpeg", ".png", ".tif", ".tiff")
+_FRAMES = (".cr2", ".cr3", ".dng", ".nef", ".arw", ".jpg", ".jpeg", ".png", ".tif", ".tiff", ".bmp", ".pgm")
 
 
 @dataclass(frozen=True)

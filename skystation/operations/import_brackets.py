@@ -41,9 +41,11 @@ class BracketImport:
     #: Why files were left out.
     refused: list[str] = field(default_factory=list)
     calibrated: bool = True
+    dry_run: bool = False
 
     def summary(self) -> str:
-        line = f'{self.brackets:,} bracket(s) of {self.frames:,} frame(s) added to "{self.instrument}"'
+        added = "would be added" if self.dry_run else "added"
+        line = f'{self.brackets:,} bracket(s) of {self.frames:,} frame(s) {added} to "{self.instrument}"'
         line += f", {self.known:,} frame(s) already there" if self.known else ""
         if self.frames and not self.calibrated:
             line += "; they get sky types once `skystation calibrate camera` has found this camera's circle"
@@ -160,24 +162,29 @@ def _import_group(
     }
     # Frames that complete a bracket already there join it.
     time = min((stored[sha256] for sha256 in files if sha256 in stored), default=start)
-    new = []
+    if abs(time - start) > 10 * times.MINUTE:
+        raise InputError(
+            f"{group[0].files[0].path} is already stored at {times.iso(time)}, not {times.iso(start)}: check --timezone"
+        )
+    new, sources = [], []
     for sha256, (shot, exposure, info) in files.items():
         if sha256 in stored:
             result.known += 1
             continue
         ending = f"{safe_name(info.path.stem)[:60]}_{sha256[:8]}{info.path.suffix.lower()}"
         path = f"{image_archive.bracket_stem(name, time)}_{ending}"
-        _copy(info.path, config.storage.images / path, sha256, config.storage.reserve)
+        sources.append(info.path)
         size, label = info.path.stat().st_size, shutter_label(info.shutter or exposure)
         new.append(
             Frame(path, info.format, sha256, size, shot.time, label, exposure, info.iso, info.aperture)
         )
-    if not new:
-        return
-    settings = {"camera": group[0].files[0].camera, "imported": True}
-    with database.write() as connection:
+    if new and not result.dry_run:
+        for source, frame in zip(sources, new, strict=True):
+            _copy(source, config.storage.images / frame.path, frame.sha256, config.storage.reserve)
+        settings = {"camera": group[0].files[0].camera, "imported": True}
         bracket = Bracket(name, time, group[-1].end, new, max(planned, len(group)), settings=settings)
-        store_bracket(connection, bracket, jobs.BULK)
+        with database.write() as connection:
+            store_bracket(connection, bracket, jobs.BULK)
     result.brackets += time not in stored.values()
     result.frames += len(new)
 
@@ -205,23 +212,24 @@ def import_brackets(
     *,
     instrument: str | None = None,
     timezone: tzinfo | None = None,
+    dry_run: bool = False,
 ) -> BracketImport:
     """Copy frames, or folders of them, into the archive and store their brackets. Doing so again adds nothing.
 
     `timezone` is that of the camera's clock, for frames that do not record theirs.
     """
-    result = BracketImport(instrument or DEFAULT_INSTRUMENT)
+    result = BracketImport(instrument or DEFAULT_INSTRUMENT, dry_run=dry_run)
     groups = list(_group(_shots(paths, timezone, result.refused)))
     if not groups:
         return result
-    result.calibrated = _declare(config, database, result.instrument)
+    result.calibrated = dry_run or _declare(config, database, result.instrument)
     usual = Counter(map(len, groups)).most_common(1)[0][0]
     try:
         for group in groups:
             _import_group(config, database, group, usual, result)
     except InputError as error:
         result.refused.append(str(error))
-    if result.frames:
+    if result.frames and not dry_run:
         with database.write() as connection:
             store_events(
                 connection, [Event(times.now(), "info", result.instrument, "import", result.summary())]

@@ -6,6 +6,7 @@ import numpy as np
 import tifffile
 from PIL import Image
 
+from skystation.formats.rgbe import decode_rgbe
 from skystation.processing.imaging.picture import SkyPicture
 from skystation.processing.sky import cie
 
@@ -108,3 +109,18 @@ def jpeg_bracket(folder, luminance, times=TIMES, **options):
     return [
         write_jpeg(folder / f"{index}.jpg", luminance, time, **options) for index, time in enumerate(times)
     ]
+
+
+def from_panorama(path, size=400):
+    """The sky half of an equirectangular Radiance file, whose left edge is taken as north."""
+    rgb = decode_rgbe(path.read_bytes())[0]
+    rows, columns = rgb.shape[:2]
+
+    def channel(index):
+        def look(azimuth, elevation):
+            row, column = ((90 - elevation) / 180 * rows).astype(int), (azimuth / 360 * columns).astype(int)
+            return rgb[row, column % columns, index]
+
+        return truth(look, size)
+
+    return SkyPicture(np.dstack([channel(index) for index in range(3)]).astype(np.float32))

@@ -1,7 +1,7 @@
 """The CIE type of a picture: Grad-Ind and RMSE on its pixels, and the scanner's methods on its patches."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -108,7 +108,7 @@ def classify_picture(
     if unknown := set(methods) - set(METHODS):
         raise ValueError(f"{', '.join(sorted(unknown))}: a picture's methods are {', '.join(METHODS)}")
     if parameters.sun_exclusion > picture.masks.sun:
-        picture = replace(picture, masks=picture.masks.model_copy(update={"sun": parameters.sun_exclusion}))
+        picture = picture.masked(sun=parameters.sun_exclusion)
     grid = sky_grid(picture, sun)
     scan = to_scan(grid)
     # `robust` always runs, since every answer carries its misfit.

@@ -1,7 +1,7 @@
 """The one form that every picture of the sky is brought to: a square equidistant fisheye of the upper
 hemisphere, with north at the top and east on the left (Radiance's ``-vta`` view of the zenith)."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
 import cv2
@@ -39,6 +39,10 @@ class SkyPicture:
     @property
     def size(self) -> int:
         return len(self.rgb)
+
+    def masked(self, **changes: object) -> "SkyPicture":
+        """The same picture with these of its `Masks` changed."""
+        return replace(self, masks=Masks.model_validate(self.masks.model_dump() | changes))
 
     @cached_property
     def luminance(self) -> Pixels:

@@ -37,8 +37,8 @@ def _fit(darker: NDArray[np.uint8], brighter: NDArray[np.uint8], steps: NDArray[
     """Solves g(brighter) − g(darker) = steps, where g is the logarithm of the curve."""
     start = np.log(np.maximum(srgb_response()[:, 0], 1e-5))
     hats = np.maximum(0, 1 - np.abs(_VALUES[:, None] * (_KNOTS - 1) - np.arange(_KNOTS)))
-    # g is sRGB's, plus a free change of its gamma, plus a smooth piecewise linear correction.
-    basis = np.column_stack([hats, start, np.log(_VALUES + 0.5 / 255)])
+    # g is sRGB's, plus free changes of its gamma, toe and shoulder, plus a smooth piecewise linear correction.
+    basis = np.column_stack([hats, start, np.log(_VALUES + 0.5 / 255), np.log(1.1 - _VALUES)])
     terms = basis.shape[1]
     bend = _SMOOTH * np.diff(np.eye(terms)[:_KNOTS], 2, axis=0)
     penalty = bend.T @ bend + _PRIOR**2 * np.eye(terms)

@@ -28,11 +28,12 @@ class ScaleFit:
 def at_azimuths(scan: ArrayLike, azimuth: ArrayLike) -> NDArray[np.float64]:
     """A scan in the order of `patches.AZIMUTH`, interpolated along each ring to a scanner's own azimuths."""
     values, wanted = np.asarray(scan, dtype=float), np.asarray(azimuth, dtype=float)
+    logarithms = np.log(np.where(values > 0, values, np.nan))
     turned = np.empty(patches.COUNT)
     for ring in range(len(patches.RING_SIZES)):
         on = ring == patches.RING
-        turned[on] = np.interp(wanted[on], patches.AZIMUTH[on], values[on], period=360)
-    return turned
+        turned[on] = np.interp(wanted[on], patches.AZIMUTH[on], logarithms[on], period=360)
+    return np.exp(turned)
 
 
 def _log_ratio(camera: NDArray, scanner: NDArray, azimuth: NDArray, sun: NDArray) -> float:

@@ -17,9 +17,9 @@ LEAST_SUNS = 4
 #: Degrees. A lower sun is too often cut by the skyline.
 LOWEST_SUN = 5.0
 #: Degrees of standard error at the edge of the picture above which a fit is refused.
-WORST_ERROR = 1.0
+WORST_ERROR = 1.5
 #: Shares of the frame's shorter side: the largest radius of the sun's image, and how far it may lie off the track.
-_LARGEST_SUN, _TOLERANCE = 0.04, 0.01
+_LARGEST_SUN, _TOLERANCE = 0.04, 0.015
 _TRIALS = 2000
 
 
@@ -81,7 +81,7 @@ def _fit(camera: CameraCalibration, ideal: Points, seen: Points, width: int, hei
     misses, centre, arm = np.zeros(len(seen)), 0j, 0j
     for refit in range(4):
         if refit:
-            used = misses < np.clip(4 * np.median(misses[used]), 0.2 * _TOLERANCE * side, _TOLERANCE * side)
+            used = misses < np.clip(5 * np.median(misses[used]), 0.15 * _TOLERANCE * side, _TOLERANCE * side)
         if used.sum() < max(LEAST_SUNS, len(seen) / 4):
             return None
         centre, arm = _least_squares(ideal[used], seen[used])

@@ -1,0 +1,64 @@
+"""``skystation map``"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from skystation.cli import camera_options as options
+from skystation.cli.file_options import MOMENT, SITE, file_options, print_notes
+from skystation.files import write_atomic
+from skystation.formats.hints import Hints
+
+
+@file_options(SITE, MOMENT, ("dayfirst", "monthfirst"))
+def command(
+    file: Annotated[
+        Path,
+        typer.Argument(metavar="FILE", help="A .hdr or .exr fisheye, one 8-bit frame, or a file of scans."),
+    ],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="A .png, .svg or .pdf file.")
+    ],
+    hints: Hints,
+    sun: options.Sun = None,
+    sky_type: Annotated[
+        int | None,
+        typer.Option("--type", metavar="N", min=1, max=15, help="Show this CIE type, not the best."),
+    ] = None,
+    dark: Annotated[
+        float | None,
+        typer.Option(metavar="VALUE", min=0, help="Mask what is darker. Default: 32 for a frame."),
+    ] = None,
+    log: Annotated[bool, typer.Option("--log", help="Bands of equal ratio, for an HDR picture.")] = False,
+    grey: Annotated[bool, typer.Option("--grey", help="Shades of grey in place of colours.")] = False,
+    patches: Annotated[
+        bool, typer.Option("--patches", help="Draw a picture as a scanner's patches.")
+    ] = False,
+    circle: options.Circle = None,
+    lens: options.Lens = None,
+    north: options.North = None,
+    mirror: options.Mirror = False,
+    field: options.FieldOfView = None,
+    horizon: options.Horizon = None,
+    ring: options.Ring = None,
+) -> None:
+    """Draw a sky in 16 bands, relative to its zenith, beside the CIE standard sky that fits it.
+
+    Example: skystation map sky.hdr -o map.png
+    """
+    from skystation.figures.output import FORMATS, render
+    from skystation.operations.map_file import MapRequest, draw_file
+
+    kind = output.suffix.lower().removeprefix(".")
+    if kind not in FORMATS:
+        raise typer.BadParameter(f"the name must end in .{', .'.join(FORMATS)}", param_hint="--output")
+    if output.resolve() == file.resolve():
+        raise typer.BadParameter("it would overwrite the file to be drawn", param_hint="--output")
+    camera = options.camera_option(
+        circle=circle, lens=lens, north=north, mirror=mirror, field=field, horizon=horizon, ring=ring
+    )
+    notes: list[str] = []
+    request = MapRequest(hints, options.sun_option(sun), camera, sky_type, dark, log, grey, patches)
+    write_atomic(output, render(draw_file(file, request, notes), kind))
+    print_notes(notes)
