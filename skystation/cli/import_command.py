@@ -10,6 +10,7 @@ import typer
 
 from skystation.cli.file_options import SITE, TABLES, file_options, print_notes
 from skystation.cli.options import DEFAULT_CONFIG, ConfigFile
+from skystation.errors import InputError
 from skystation.formats.hints import Hints
 
 if TYPE_CHECKING:
@@ -53,9 +54,11 @@ def _import_file(importer: "Importer", path: Path, title: str) -> bool:
 
 
 def _import_frames(importer: "Importer", paths: list[Path]) -> bool:
-    from skystation.errors import InputError
-    from skystation.operations.import_brackets import import_brackets
+    from skystation.operations.import_brackets import frame_files, import_brackets
 
+    if importer.dry_run:
+        print(f"{len(frame_files(paths)):,} frames found, not read or stored", file=sys.stderr)
+        return True
     try:
         result = import_brackets(
             importer.config,
@@ -115,6 +118,9 @@ def command(
     process: Annotated[
         bool, typer.Option(help="Compute the results now, or leave them to the workers.")
     ] = True,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show how the files are read; store nothing.")
+    ] = False,
 ) -> None:
     """Bring existing files into the station.
 
@@ -130,7 +136,7 @@ def command(
     station = load_config(config)
     try:
         with open_database(station) as database:
-            importer = Importer(station, database, hints, instrument, any_site)
+            importer = Importer(station, database, hints, instrument, any_site, dry_run)
             tables, frames = sort_out(files)
             done = [
                 _import_file(importer, path, f"{path.name} ({number} of {len(tables)})")
@@ -140,7 +146,7 @@ def command(
                 print(f"{done.count(False)} of {len(tables)} files were refused", file=sys.stderr)
             if frames:
                 done.append(_import_frames(importer, frames))
-            if process:
+            if process and not dry_run:
                 done.append(_process(importer))
     except KeyboardInterrupt:
         print(

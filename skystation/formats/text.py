@@ -11,7 +11,6 @@ import math
 import re
 import stat
 import zlib
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from itertools import islice
@@ -53,7 +52,11 @@ _NOT_TEXT = (
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ ',.])\d{3}(?:\1\d{3})*(?:[.,]\d*)?", re.ASCII)
-_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+#: The full-width letters, digits and signs that East Asian keyboards type.
+NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_TYPOGRAPHY = NARROW | str.maketrans(
+    {"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"}
+)
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
@@ -200,15 +203,14 @@ def find_delimiter(lines: Sequence[str]) -> str:
 
     The comma comes late because it may be the decimal mark, which the others never are.
     """
-    rows = [line for line in lines if re.search(r"\d", line) and not line.startswith("#")] or list(lines)
+    bare = [re.sub(r'"[^"]*"', "0", line) for line in lines if line.strip() and not line.startswith("#")]
+    rows = [line for line in bare if re.search(r"\d", line)] or bare
     rows = rows[len(rows) // 2 :]  # titles and remarks come first
-    found: Counter[str] = Counter()
-    for delimiter in "\t;|,":
-        found[delimiter] = sum(len(split(row.strip(), delimiter)) > 1 for row in rows)
-        if found[delimiter] > len(rows) / 2:
-            return delimiter
-    best, count = found.most_common(1)[0]
-    return best if count and count >= len(rows) / 2 else SPACES
+    found = {delimiter: sum(delimiter in row for row in rows) for delimiter in "\t;|,"}
+    usual = [delimiter for delimiter, count in found.items() if count and count >= len(rows) / 2]
+    if "," in usual and usual[0] not in bare[0] and len({line.count(",") for line in bare}) == 1:
+        return ","  # the header agrees, so the other sign is part of some text
+    return usual[0] if usual else SPACES
 
 
 def decimal_mark(cell: str) -> str | None:

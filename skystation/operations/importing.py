@@ -15,7 +15,7 @@ from skystation.formats.eko import EkoFile, looks_like_eko
 from skystation.formats.hints import Hints
 from skystation.formats.irradiance.reader import SAME_SITE, distance, site_text
 from skystation.model import Site
-from skystation.operations.importing_series import open_series, store_source
+from skystation.operations.importing_series import SeriesWriter, open_series, readings
 from skystation.processing.sky.scanner import ScannerCalibration
 from skystation.records import Event, Signal
 from skystation.storage import jobs
@@ -38,6 +38,8 @@ class Report:
     """What became of one file. It is up to date after every commit, so also when the import is cut short."""
 
     path: Path
+    #: If set, `stored.added` counts what was read, and nothing was stored.
+    dry_run: bool = False
     format: str = ""
     instrument: str = ""
     #: What `stored` counts.
@@ -58,8 +60,9 @@ class Report:
         if self.first > self.last:
             return ""
         added, repeated = self.stored.added, self.stored.repeated
+        verb = "read, not stored, for" if self.dry_run else "added to"
         return (
-            f'{self.path}: {added:,} {self.noun}{"" if added == 1 else "s"} added to "{self.instrument}"'
+            f'{self.path}: {added:,} {self.noun}{"" if added == 1 else "s"} {verb} "{self.instrument}"'
             + (f", {repeated:,} already there" if repeated else "")
             + f" ({self.format}, {times.iso(self.first)} to {times.iso(self.last)})"
         )
@@ -107,9 +110,12 @@ class Importer:
     instrument: str | None = None
     #: Import also what was measured far from the station.
     any_site: bool = False
+    #: Read everything and report, but store nothing.
+    dry_run: bool = False
 
     def run(self, report: Report, advance: Callable[[float], None] = lambda fraction: None) -> None:
         """Import `report.path`. What is wrong with the file goes into the report, and is not raised."""
+        report.dry_run = self.dry_run
         try:
             if report.path.is_dir():
                 raise InputError(f"{report.path} holds no frames and no {', '.join(_DATA_SUFFIXES)} files")
@@ -121,7 +127,7 @@ class Importer:
             report.error = str(error) if str(report.path) in str(error) else f"{report.path}: {error}"
         except OSError as error:
             report.error = f"{report.path}: {error.strerror or error}"
-        if report.stored.added:
+        if report.stored.added and not self.dry_run:
             event = Event(times.now(), "info", report.instrument, "import", report.summary())
             with self.database.write() as connection:
                 store_events(connection, [event])
@@ -154,8 +160,14 @@ class Importer:
         report.format = source.format
         try:
             self._check_site(source.site, report)
-            for step in store_source(self.database, self.config.site, report.instrument, source, advance):
-                report.add(*step)
+            writer = SeriesWriter(self.database, self.config.site, report.instrument)
+            for chunk in source.chunks:
+                if found := readings(report.instrument, chunk, source.notes):
+                    counted = Stored(added=sum(len(series.time) for _, series in found))
+                    first = min(int(series.time[0]) for _, series in found)
+                    last = max(int(series.time[-1]) for _, series in found)
+                    report.add(counted if self.dry_run else writer.store(found), first, last)
+                advance(chunk.fraction)
         finally:
             report.notes += [f"{report.path}: {note}" for note in source.notes]
         if not report.summary():
@@ -174,9 +186,11 @@ class Importer:
             while batch := list(islice(scans, _SCANS_PER_COMMIT)):
                 if not report.summary():
                     self._check_site(_site_of(file), report)
-                with self.database.write() as connection:
-                    declare(connection, self._scanner(report.instrument), source="import")
-                    stored = store_scans(connection, batch, jobs.BULK)
+                stored = Stored(added=len(batch))
+                if not self.dry_run:
+                    with self.database.write() as connection:
+                        declare(connection, self._scanner(report.instrument), source="import")
+                        stored = store_scans(connection, batch, jobs.BULK)
                 report.add(stored, min(scan.time for scan in batch), max(scan.time for scan in batch))
         finally:
             report.notes += file.summary()

@@ -1,6 +1,5 @@
 """Stores the chunks of an irradiance file, each in a short transaction of its own."""
 
-from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -37,7 +36,7 @@ def _signal(instrument: str, channel: Channel) -> Signal:
     return Signal(instrument, channel.quantity, unit, "V", calibration)
 
 
-def _readings(instrument: str, chunk: Chunk, notes: Notes) -> list[tuple[Signal, Series]]:
+def readings(instrument: str, chunk: Chunk, notes: Notes) -> list[tuple[Signal, Series]]:
     """What a chunk has to store. Raw records are permanent, so a mistyped year is kept out."""
     future = chunk.series[0].time > times.now() + times.DAY
     notes.count("row", "skipped for being dated in the future", future.sum())
@@ -51,10 +50,10 @@ def _readings(instrument: str, chunk: Chunk, notes: Notes) -> list[tuple[Signal,
     return found
 
 
-def _other_interval(connection: Connection, readings: list[Series]) -> tuple[Series, int] | None:
+def _other_interval(connection: Connection, series: list[Series]) -> tuple[Series, int] | None:
     """A series whose period its instrument already holds at another interval, and that interval."""
     for stored in read_channels(connection).values():
-        for new in readings:
+        for new in series:
             same = (stored.instrument, stored.quantity, stored.tilt, stored.azimuth)
             if (
                 same != (new.instrument, new.quantity, new.tilt, new.azimuth)
@@ -81,7 +80,7 @@ def open_series(database: Database, instrument: str, path: Path, hints: Hints) -
     if hints.interval is None and first.fraction == 1 and len(rows) < _FEW_ROWS:
         with database.read() as connection:
             other = _other_interval(
-                connection, [series for _, series in _readings(instrument, first, Notes())]
+                connection, [series for _, series in readings(instrument, first, Notes())]
             )
         if other and other[1] and not ((rows - rows[0]) % other[1]).any():
             source = open_source(path, replace(hints, interval=other[1]))
@@ -89,25 +88,23 @@ def open_series(database: Database, instrument: str, path: Path, hints: Hints) -
     return source
 
 
-def store_source(
-    database: Database, site: Site, instrument: str, source: Source, advance: Callable[[float], None]
-) -> Iterator[tuple[Stored, int, int]]:
-    """Store a file. After each commit, yields what it did and the first and last time in it."""
-    declared: set[str] = set()
-    for chunk in source.chunks:
-        if readings := _readings(instrument, chunk, source.notes):
-            series = [one for _, one in readings]
-            with database.write() as connection:
-                if other := _other_interval(connection, series):
-                    raise InputError(
-                        f'{source.path}: "{instrument}" already holds {other[0].quantity} as {_kind(other[1])} '
-                        f"for this period, and these are {_kind(other[0].interval)}: "
-                        "import them under a name of their own with --instrument"
-                    )
-                for signal, _ in readings:
-                    if (key := repr(signal)) not in declared:
-                        declare(connection, signal, source="import")
-                        declared.add(key)
-                stored = store_series(connection, site, series, jobs.BULK)
-            yield stored, int(chunk.series[0].time[0]), max(int(one.time[-1]) for one in series)
-        advance(chunk.fraction)
+class SeriesWriter:
+    def __init__(self, database: Database, site: Site, instrument: str) -> None:
+        self._database, self._site, self._instrument = database, site, instrument
+        self._declared: list[Signal] = []
+
+    def store(self, found: list[tuple[Signal, Series]]) -> Stored:
+        """Commit the `readings` of one chunk, with their jobs."""
+        series = [one for _, one in found]
+        new = [signal for signal, _ in found if signal not in self._declared]
+        with self._database.write() as connection:
+            if other := _other_interval(connection, series):
+                raise InputError(
+                    f'"{self._instrument}" already holds {other[0].quantity} as {_kind(other[1])} for this period, '
+                    f"and these are {_kind(other[0].interval)}: import them under another name with --instrument"
+                )
+            for signal in new:
+                declare(connection, signal, source="import")
+            stored = store_series(connection, self._site, series, jobs.BULK)
+        self._declared += new
+        return stored

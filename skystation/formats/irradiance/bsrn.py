@@ -24,11 +24,17 @@ _FIELDS = {
     "relative_humidity": ("relative_humidity", SAME),
     "pressure": ("pressure", Conversion(100)),
 }
-_NUMBER = r" +-?\d{0,5}\.?\d{1,2}"
+_NUMBER = r" +(?:-?\d{1,4}|-?\d{0,3}\.\d?)"
 _MINUTE = r" *(\d\d?) +(\d{1,4})"
 #: A minute of record 0100 is two lines; one of record 0300 is one.
-_BASIC = re.compile(rf"{_MINUTE}(?:{_NUMBER}){{8}}\n {{8}}(?:{_NUMBER}){{11}}", re.ASCII)
+_BASIC = re.compile(rf"{_MINUTE}(?:{_NUMBER}){{8}}\n(?:{_NUMBER}){{11}}", re.ASCII)
 _UPWARD = re.compile(rf"{_MINUTE}(?:{_NUMBER}){{12}}", re.ASCII)
+#: The format's columns. pvlib cuts at them, and would split the numbers of a line that has shifted.
+_FOUR = "{:>7}{:>6}{:>5}{:>5}"
+_COLUMNS = {
+    _BASIC: "{:>3}{:>5}" + _FOUR * 2 + "\n        " + _FOUR * 2 + "{:>9}{:>6}{:>5}",
+    _UPWARD: "{:>3}{:>5}" + _FOUR * 3,
+}
 
 
 def is_bsrn(lines: list[str]) -> bool:
@@ -49,8 +55,8 @@ def _records(lines: list[str]) -> dict[str, list[tuple[int, str]]]:
 
 def _whole_minutes(lines: list[tuple[int, str]], shape: re.Pattern[str], notes: Notes) -> dict[int, str]:
     """The undamaged minutes, by line. pvlib pairs lines blindly, so one lost line would shift the rest."""
-    height = shape.pattern.count(r"\n") + 1
-    lines = [(number, line.rstrip()) for number, line in lines if line.strip()]
+    height = _COLUMNS[shape].count("\n") + 1
+    lines = [(number, f" {line.strip()}") for number, line in lines if line.strip()]
     whole, seen, place = {}, set(), 0
     while place < len(lines):
         number, minute = lines[place][0], "\n".join(line for _, line in lines[place : place + height])
@@ -62,7 +68,7 @@ def _whole_minutes(lines: list[tuple[int, str]], shape: re.Pattern[str], notes: 
         if (key := (int(match[1]), int(match[2]))) in seen:
             notes.count("minute", "skipped as already given", 1, number)
         else:
-            whole[number] = minute
+            whole[number] = _COLUMNS[shape].format(*minute.split())
         seen.add(key)
         place += height
     return whole

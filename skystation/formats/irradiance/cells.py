@@ -1,5 +1,6 @@
 """Streams the cells of a delimited table, column by column."""
 
+import re
 from collections.abc import Iterator, Sequence
 from itertools import repeat
 from pathlib import Path
@@ -27,8 +28,9 @@ class CellReader:
     def __init__(self, path: Path, layout: Layout, wanted: Sequence[int], notes: Notes) -> None:
         self._path, self._layout, self._wanted, self._notes = path, layout, wanted, notes
         self._header = {tuple(trimmed(text.split(line, layout.delimiter))) for line in layout.preamble}
+        self._last_line = ""
         # A row with one of these is a header. TS begins the units of a TOA5 table.
-        self._marks = {layout.columns[index].name for index in wanted if layout.columns[index].name[0] > "9"}
+        self._marks = {layout.columns[index].name for index in wanted if layout.columns[index].name[:1] > "9"}
         self._marks |= {"TS"} if layout.format == "TOA5" else set()
 
     def __iter__(self) -> Iterator[Cells]:
@@ -44,6 +46,7 @@ class CellReader:
                     yield Cells(np.arange(first, first + len(lines)), columns, file.fraction)
                 else:
                     yield Cells(*self._split_each(lines, first, file.unterminated), file.fraction)
+                self._last_line = lines[-1]
 
     def _split_alike(self, lines: list[str]) -> dict[int, list[str]] | None:
         """All lines at once; None unless each is plainly a row of the usual width."""
@@ -82,17 +85,23 @@ class CellReader:
     def _is_header(self, cells: list[str], number: int) -> bool:
         if tuple(trimmed(cells)) in self._header or cells[0] == "TOA5":
             return True
-        if not self._marks.isdisjoint(cells):
+        if not self._marks.isdisjoint(cells) and not any(re.match(r"\d+[-/.:]\d", cell) for cell in cells):
             raise InputError(f"{self._path}, line {number}: a different header begins; split the file there")
         return False
+
+    def _lost_digits(self, cells: list[str]) -> bool:
+        """Whether a logger's last line, which lacks its ending, may stop before a reading's decimal point."""
+        if self._layout.format != "TOA5" or len(cells) - 1 not in self._wanted:
+            return False
+        above = text.split(self._last_line, self._layout.delimiter)[-1]
+        return bool(re.fullmatch(r"-?\d*", cells[-1])) and len(cells[-1]) < len(above.replace("NAN", ""))
 
     def _fits(self, cells: list[str], number: int, line: str, cut: bool) -> bool:
         width = self._layout.width
         if any(cells[width:]):
             self._notes.count("row", "skipped for having more cells than the header", 1, number, line)
             return False
-        # A logger ends every line, and quotes its stamps. Someone typing may do neither.
-        if cut and (len(cells) < width or (self._layout.format == "TOA5" and line.startswith('"'))):
+        if cut and (len(cells) < width or self._lost_digits(cells)):
             self._notes.count("row", "skipped as half written, at the end of the file", 1, number, line)
             return False
         if len(cells) >= width:

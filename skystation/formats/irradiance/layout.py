@@ -48,8 +48,8 @@ def _is_data(cells: list[str]) -> bool:
     if not filled or filled[0].startswith("#"):
         return False
     numbers = sum(bool(re.fullmatch(r"[+−-]?[.,]?\d[\d.,' \xa0]*(e[+-]?\d+)?", c, re.I)) for c in filled)
-    dated = [kind_of(cell) in ("stamp", "date") for cell in filled]
-    return dated[0] or (any(dated) and numbers > 0) or numbers > len(filled) / 2
+    kinds = [kind_of(cell) for cell in filled]
+    return kinds[0] in ("stamp", "date") or (any(kinds) and numbers > 0) or numbers > len(filled) / 2
 
 
 def _score(cells: list[str], hints: Hints) -> tuple[int, int]:
@@ -72,7 +72,9 @@ def _plain_table(lines: list[str], hints: Hints) -> Layout:
     rows = [text.split(line, delimiter) for line in lines]
     data = [number for number, row in enumerate(rows) if _is_data(row)]
     if not data:
-        raise InputError(f"no rows of times and numbers in its first {len(lines)} lines")
+        raise InputError(
+            "no rows of times and numbers" + (f" in its first {len(lines)} lines" if lines[99:] else "")
+        )
     uncommented = [text.split(line.lstrip("# "), delimiter) if line[:1] == "#" else row
                    for line, row in zip(lines, rows, strict=True)]  # fmt: skip
     above = [n for n in range(data[-1]) if n not in data and len(trimmed(uncommented[n])) > 1]
@@ -91,13 +93,13 @@ def _plain_table(lines: list[str], hints: Hints) -> Layout:
         units = units if len(units) == len(called) else [""] * (len(called) - len(units)) + units
     columns = []
     for number, (name, unit) in enumerate(zip(called, units + [""] * len(called), strict=False), 1):
-        columns.append(Column(name or str(number), names.split_unit(name)[1] or unit.strip("[]()")))
+        columns.append(Column(name or str(number), names.split_unit(name)[1] or unit.strip("[]()-")))
     return Layout("CSV", delimiter, lines[:first], columns)
 
 
 def _with_room_for_clock(called: list[str], row: list[str]) -> list[str]:
     """Between spaces, ``GHI (W/m2)`` is two cells under one name, and so is ``2021-06-13 09:40``."""
-    called = re.findall(r"\S+(?: [(\[]\S*[)\]])?", " ".join(called)) if len(called) > len(row) else called
+    called = re.findall(r"\S+(?: [(\[]\S*[)\]])?", " ".join(called))
     kinds = [kind_of(cell) for cell in row]
     if len(row) == len(called) + 1 and "clock" in kinds[1:]:
         place = kinds.index("clock", 1)
@@ -105,10 +107,20 @@ def _with_room_for_clock(called: list[str], row: list[str]) -> list[str]:
     return called
 
 
-def _toa5_table(lines: list[str], start: int) -> Layout:
-    filled = [number for number in range(start, len(lines)) if lines[number].strip(' ,;\t"')]
-    top = filled[: toa5.HEADER_LINES]
-    header = toa5.parse_header([lines[number] for number in top])
+def _toa5_table(lines: list[str]) -> Layout | None:
+    """None for another format. The row of units gives away a table whose first line has been deleted."""
+    filled = [number for number, line in enumerate(lines[:40]) if line.strip(' ,;\t"')]
+    for place, number in enumerate(filled):
+        if toa5.is_toa5(lines[number]):
+            top = filled[place : place + toa5.HEADER_LINES]
+            header = toa5.parse_header([lines[number] for number in top])
+            break
+        if place and (units := re.match(r'"?TS"?([,;\t])"?RN\b', lines[number])):
+            top = filled[place - 1 : place + 2]
+            header = toa5.parse_header([f"TOA5{units[1]}", *(lines[number] for number in top)])
+            break
+    else:
+        return None
     columns = [
         Column(f.name, f.unit or names.split_unit(f.name)[1], f.processing.lower()) for f in header.fields
     ]
@@ -117,8 +129,9 @@ def _toa5_table(lines: list[str], start: int) -> Layout:
 
 def _read_time_header(layout: Layout, clock: Clock) -> None:
     called = [layout.columns[index].name for index in clock.columns]
-    if called[-1] in MIDC_ZONES and (called[:2] == ["Year", "DOY"] or called[0].startswith("DATE (MM/DD")):
-        layout.format, layout.zone = "MIDC", timezone(timedelta(hours=MIDC_ZONES[called[-1]]))
+    *date, time = (name.upper() for name in called)
+    if time in MIDC_ZONES and date in (["YEAR", "DOY"], ["DATE (MM/DD/YYYY)"]):
+        layout.format, layout.zone = "MIDC", timezone(timedelta(hours=MIDC_ZONES[time]))
         return
     words = " ".join(called + [layout.columns[index].unit for index in clock.columns])
     if zone := _ZONE.search(words):
@@ -147,8 +160,7 @@ def _check_width(layout: Layout, rows: list[list[str]]) -> None:
 
 def find_layout(lines: list[str], hints: Hints) -> Layout:
     """Raises `InputError`, whose message the caller prefixes with the file."""
-    start = next((number for number, line in enumerate(lines[:20]) if toa5.is_toa5(line)), None)
-    layout = _plain_table(lines, hints) if start is None else _toa5_table(lines, start)
+    layout = _toa5_table(lines) or _plain_table(lines, hints)
     if len(layout.columns) > MAX_COLUMNS:
         raise InputError(f"over the limit of {MAX_COLUMNS:,} columns")
     rows = [text.split(line, layout.delimiter) for line in lines[len(layout.preamble) :]]

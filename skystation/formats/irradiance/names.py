@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 
 from skystation.formats.irradiance.units import is_unit
+from skystation.formats.text import NARROW
 
 _IRRADIANCE = r"(irradiance|radiation|rad)?"
 #: Matched against a name in lower case, without its unit, spaces and punctuation.
@@ -51,7 +52,7 @@ class Column:
 
 def split_unit(name: str) -> tuple[str, str]:
     """``GHI (W/m²)``, ``GHI [W/m^2]`` or ``ghi_kW_m2`` as a name and a unit, which may be empty."""
-    name = _MEAN.sub("", name.strip())
+    name = _MEAN.sub("", name.translate(NARROW).strip()[:200])
     if match := re.fullmatch(r"(.*?)\s*\[([^\]]*)\]", name) or re.fullmatch(r"(.+?)\s*\(([^()]*)\)", name):
         return _MEAN.sub("", match[1]), match[2].strip()
     for gap in re.finditer(r"[\s_,/]+(?:in\s+)?", name[:80]):

@@ -14,7 +14,7 @@ def _quickly(cells: Sequence[str], decimal: str | None) -> Floats:
     joined = "\n".join(cells)
     if "_" in joined or not joined.isascii() or (decimal == "," and "." in joined):
         raise ValueError
-    if decimal == ",":
+    if decimal == "," and cells:
         cells = joined.replace(",", ".").split("\n")
     if "" in cells:
         cells = [cell or "nan" for cell in cells]

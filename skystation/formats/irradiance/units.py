@@ -53,13 +53,15 @@ _KNOWN = {
 _SPELLINGS = (
     (r"â|[\s^*·.{}]", ""),  # â is what a second encoding as UTF-8 leaves before ², ° and µ
     (r"[µμ]", "u"),
+    ("㎡", "m2"),
+    ("℃", "c"),
     (r"watts?", "w"),
     (r"met(er|re)s?", "m"),
     (r"[°º]|degrees?", "deg"),
-    (r"^(deg|[^ -~]|\?)(?=[cfk]$)", ""),
+    (r"^(deg|[^ -~]{1,2}|\?)(?=[cfk]$)", ""),
     (r"sec(ond)?$", "s"),
     (r"^m_?s-?1?$|^ms⁻¹$", "m/s"),
-    (r"w[/_]?(c?m)_?(-?2|⁻?²|[^ -~]|\?)$", r"w/\g<1>2"),  # the last two: ² from another code page
+    (r"w[/_]?(c?m)_?(-?2|⁻?²|[^ -~³]{1,2}|\?)$", r"w/\g<1>2"),  # the last two: ² from another code page
 )
 
 
