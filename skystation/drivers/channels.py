@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from skystation.drivers.base import Context, Settings
 from skystation.drivers.planes import Mounted
@@ -31,6 +31,17 @@ class Channel(Mounted):
     #: Of the calibrated value. Only for a quantity that is not in the glossary.
     unit: str | None = Field(default=None, max_length=40)
     calibration: SensorCalibration = Linear()
+
+    @field_validator("calibration", mode="before")
+    @classmethod
+    def _has_kind(cls, table: object) -> object:
+        kind = table.get("kind") if isinstance(table, dict) else getattr(table, "kind", None)
+        if kind not in ("thermopile", "uvb1", "linear", "polynomial"):
+            raise ValueError(
+                'it needs a kind ("thermopile", "uvb1", "linear" or "polynomial"), '
+                'as in calibration = { kind = "thermopile", sensitivity = 9.12 }'
+            )
+        return table
 
     @model_validator(mode="after")
     def _known_unit(self) -> Self:

@@ -117,11 +117,17 @@ class Toa5File(Driver[Toa5Settings]):
         if toa5.is_toa5(line):
             memo["header"] = []  # also in mid-file, where the logger's program was changed
         if "header" not in memo:
+            if "\0" in line:
+                raise InputError(
+                    "the file is UTF-16, or not text: follow the one that the logger's software writes"
+                )
             raise InputError("not a TOA5 table: its first cell is not TOA5")
         if len(memo["header"]) < toa5.HEADER_LINES:
             memo["header"].append(line)
             if len(memo["header"]) == toa5.HEADER_LINES:
                 yield from self._mismatches(_header(tuple(memo["header"])))
+            return
+        if not line.strip(',;\t" '):
             return
         header = _header(tuple(memo["header"]))
         row = toa5.parse_row(header, line)

@@ -171,7 +171,8 @@ def test_a_uvb1_that_is_not_at_its_temperature_is_doubtful(station):
     [
         ("adam-4000", [channel(0), channel(0, "dni")], "two channels have input = 0"),
         ("adam-4000", [channel(0), channel(1)], "own name"),
-        ("adam-4000", [{"input": 0, "quantity": "ghi"}], "calibration"),
+        ("adam-4000", [{"input": 0, "quantity": "ghi"}], "calibration = { kind"),
+        ("adam-4000", [channel(0, calibration={"sensitivity": 9})], "needs a kind"),
         ("adam-4000", [channel(0, range="20mA")], "is for volts"),
         ("adam-4000", [channel(0, held_within=[44, 46])], "body_temperature"),
         ("agilent-34970a", [channel(1)], "as in 101"),

@@ -77,6 +77,13 @@ def test_missing_values_are_faults_and_a_bad_row_is_passed_over(station, table):
     assert "line 7" in only(Event, records)[0].message
 
 
+def test_empty_rows_are_nothing_and_utf16_is_named(station, table):
+    append(table, HEADER + ",,,,\r\n")
+    assert not only(Event, follower(station, table).read(0))
+    table.write_text(HEADER, "utf-16")
+    assert "UTF-16" in only(Event, follower(station, table).read(0))[0].message
+
+
 def test_a_new_header_in_mid_file_moves_the_columns(station, table):
     swapped = HEADER.replace('"Global_Avg","Pile_Avg"', '"Pile_Avg","Global_Avg"')
     append(table, HEADER + row("2026-06-01 12:00:00") + swapped + row("2026-06-01 12:01:00"))

@@ -16,7 +16,8 @@ from skystation.records import Flag, Sample, Signal
 class AnalogChannel(Channel):
     #: The terminal's number.
     input: int
-    calibration: SensorCalibration
+    #: Required. Leaving it out gets the same advice as leaving out its kind.
+    calibration: SensorCalibration = Field(default_factory=dict)  # type: ignore[assignment]
     #: For a temperature monitor: lowest and highest °C at which the sensor of the same `name` is trusted.
     held_within: tuple[float, float] | None = None
 
