@@ -53,6 +53,8 @@ def recovery(skies):
 
 CASES = {
     "No noise": {},
+    "No noise, sun 5° to 10°": {"sun": (5, 10)},
+    "No noise, sun 70° to 84°": {"sun": (70, 84)},
     "5 % noise": {"noise": 0.05},
     "10 % noise": {"noise": 0.1},
     "5 % noise, zenith patch doubled": {"noise": 0.05, "zenith": 2},

@@ -59,5 +59,5 @@ def command(
         since_text = times.iso(found.valid_from)
         print(
             f"Stored as calibration {found.number}, from {since_text}. "
-            f"To classify the stored scans by it, run: skystation reprocess --start {since_text}"
+            f"To classify the stored scans by it, run: skystation reprocess --only scans --start {since_text}"
         )

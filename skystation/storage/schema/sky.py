@@ -24,7 +24,6 @@ sky_results = Table(
     Column("symmetric_halves", Boolean),  # SYMMETRIC is reserved in SQL
     Column("reason", Text, nullable=False),
     sqlite_with_rowid=False,
-    info={"ticks": True},
 )
 
 #: What holds for all the results of one quantity of one sky: its `ScanCheck`, and what made them.

@@ -70,7 +70,7 @@ def upgrade() -> None:
                m.sun_azimuth, m.sun_elevation, m.version, m.calibration
         FROM {source}
     """)
-    time, source = indexed_time("sky_results", "r", ticks=True)
+    time, source = indexed_time("sky_results", "r")
     run(f"""
         CREATE VIEW sky_types AS
         SELECT {time} AS time, r.instrument, r.quantity, r.method, r.region, r.sky_type,
