@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, timedelta, tzinfo
@@ -206,9 +207,15 @@ class EkoFile:
     missing: int = field(default=0, init=False)
     _notes: list[str] = field(default_factory=list, init=False, repr=False)
     _warnings: list[str] = field(default_factory=list, init=False, repr=False)
+    #: Time and sun of the last rows; pairing reads one ahead.
+    _suns: deque[tuple[int, Any]] = field(default_factory=lambda: deque(maxlen=3), init=False, repr=False)
 
     def __iter__(self) -> Iterator[Scan]:
         return pair_up(self._rows())
+
+    def sun_of(self, scan: Scan) -> tuple[float, float] | None:
+        """Azimuth from north and elevation in degrees, as the file has them for the scan just given."""
+        return next(((sun[0], sun[1]) for time, sun in self._suns if time == scan.time and sun), None)
 
     def summary(self) -> list[str]:
         """Lines for the user on what was skipped or is in doubt; none for a clean file."""
@@ -229,6 +236,7 @@ class EkoFile:
                 try:
                     for scan in parser.feed(line):
                         found = True
+                        self._suns.append((scan.time, parser.memo["sun"]))
                         self.latitude, self.longitude = map(parser.memo.get, ("latitude", "longitude"))
                         self.missing += (scan.luminance or scan.radiance or []).count(None)
                         yield scan

@@ -62,6 +62,11 @@ def test_the_manuals_example(read):
     assert not looks_like_eko(["date,longitude,latitude,ghi", "L,1,2,3"])
 
 
+def test_each_scan_has_the_sun_of_its_own_rows(read):
+    _, file = read(HEADER + rows()[:1] + rows("10:30:00", sun="+10,+30") + rows("10:40:00", sun=","))
+    assert [file.sun_of(scan) for scan in file] == [(159.44, 27.67), (190, 30), None]
+
+
 SAVINGS = {
     "gzip": lambda text: gzip.compress(text.encode()),
     "utf-16": lambda text: text.encode("utf-16"),
