@@ -16,12 +16,14 @@ from skystation.formats.hints import Hints
 from skystation.formats.irradiance.model import Notes
 from skystation.formats.sky_table import ScanSet, read_sky_table
 from skystation.operations.classify_image import classify_image, is_image
+from skystation.processing.sky.cie import angular_distance
 from skystation.processing.sky.classify import classify_scans
 from skystation.processing.sky.layout import Layout, scanner_layout
 from skystation.processing.sky.parameters import SkyParameters
 from skystation.processing.sky.quality import ScanCheck, check_scans
 from skystation.processing.sky.result import QUANTITIES, SCAN_METHODS, SkyType, by_scan
 from skystation.processing.sun import solar_position
+from skystation.records import Scan
 
 COLUMNS = (
     *("time", "quantity", "method", "region", "sky_type", "reason", "fits", "misfit", "residual"),
@@ -29,8 +31,11 @@ COLUMNS = (
     *("lz_dv", "lz_dv_type", "lz_dv_ambiguous", "used", "sun_azimuth", "sun_elevation", "file", "id"),
 )
 _SCANS_AT_ONCE = 1000
+#: Degrees between an EKO file's sun columns and the sun at its header's site.
+_SUN_TOLERANCE = 1.5
 
 Row = tuple[object, ...]
+Site = tuple[float | None, float | None]
 Floats = NDArray[np.float64]
 
 
@@ -60,7 +65,7 @@ def classify_file(path: Path, request: Request, notes: list[str]) -> Iterator[Ro
         remarks.add("rmse is left out, as it is for pictures")
     if looks_like_eko(text.head(path)):
         eko = EkoFile(path, timezone=hints.timezone, dayfirst=hints.dayfirst)
-        for scans, site in _eko_sets(eko, request.scanner):
+        for scans, site in _eko_sets(eko, request):
             sun = _sun(scans, site, request, path)
             yield from _classify(scans, sun, methods, request, request.parameters.full_scale, path)
         notes += eko.summary()
@@ -87,23 +92,29 @@ def _picture(path: Path, request: Request, notes: list[str]) -> Iterator[Row]:
     yield from _rows(found.time, found.sun, found.answers, list(checks), path, "")
 
 
-def _eko_sets(eko: EkoFile, layout: Layout) -> Iterator[tuple[ScanSet, tuple[float | None, float | None]]]:
-    runs = groupby(
-        eko,
-        lambda scan: ((eko.latitude, eko.longitude), [q for q in QUANTITIES if getattr(scan, q) is not None]),
-    )
-    for (site, quantities), run in runs:
-        while scans := list(islice(run, _SCANS_AT_ONCE)):
+def _eko_sets(eko: EkoFile, request: Request) -> Iterator[tuple[ScanSet, Site]]:
+    """The sun columns, which are for a sweep's start, serve if the header has no site or contradicts them."""
+    described = ((scan, eko.sun_of(scan) or (np.nan, np.nan)) for scan in eko)
+
+    def kind(entry: tuple[Scan, object]) -> tuple[Site, list[str]]:
+        return (eko.latitude, eko.longitude), [q for q in QUANTITIES if getattr(entry[0], q) is not None]
+
+    for (site, quantities), run in groupby(described, kind):
+        while entries := list(islice(run, _SCANS_AT_ONCE)):
+            scans, sun = [scan for scan, _ in entries], np.array([sun for _, sun in entries])
             values = {q: np.array([getattr(scan, q) for scan in scans], float) for q in quantities}
             starts: list[int | None] = [scan.time for scan in scans]
             middles: list[int | None] = [(scan.time + scan.end) // 2 for scan in scans]
-            unknown = np.full(len(scans), np.nan)
-            yield ScanSet(layout, values, [""] * len(scans), starts, middles, unknown, unknown), site
+            if request.hints.latitude is not None and request.hints.longitude is not None:
+                sun[:] = np.nan
+            elif site[0] is not None and site[1] is not None:
+                computed = solar_position(np.array(starts), site[0], site[1])
+                apart = angular_distance(sun[:, 0], sun[:, 1], computed.azimuth, computed.elevation)
+                sun[apart <= _SUN_TOLERANCE] = np.nan
+            yield ScanSet(request.scanner, values, [""] * len(scans), starts, middles, *sun.T), site
 
 
-def _sun(
-    scans: ScanSet, site: tuple[float | None, float | None], request: Request, path: Path
-) -> tuple[Floats, Floats]:
+def _sun(scans: ScanSet, site: Site, request: Request, path: Path) -> tuple[Floats, Floats]:
     """From ``--sun``, or else the file's columns, or else the time and the site."""
     hints, count = request.hints, len(scans.ids)
     unknown = np.isnan(scans.sun_azimuth + scans.sun_elevation)

@@ -76,6 +76,13 @@ def test_an_eko_file_says_where_and_when(classify):
     ]
 
 
+@pytest.mark.parametrize("longitude", ["Lon", "Lon40 d 0.0 m"])
+def test_the_sun_columns_outweigh_a_bad_header(classify, longitude):
+    lines = eko(scan_of(12), longitude=longitude)
+    lines[-2:] = [line.removesuffix(",,") + ",-61.2,+56.9" for line in lines[-2:]]
+    assert headlines(classify(lines), "sky_type", "sun_azimuth") == [("12", "118.8")] * 2
+
+
 def test_a_scanner_that_points_elsewhere(classify):
     lines = eko(scan_of(12, origin=0, direction="counterclockwise"))
     assert headlines(classify(lines), "fits") == [("false",)] * 2

@@ -66,7 +66,8 @@ def corners(layout: Layout) -> Sampling:
 
 
 def _monomials(points: NDArray[np.float64]) -> NDArray[np.float64]:
-    return np.stack([points[:, 0] ** i * points[:, 1] ** j for i in range(5) for j in range(5 - i)])
+    x, y = (np.vander(coordinate, 5, increasing=True).T for coordinate in points.T)
+    return np.concatenate([x[power] * y[: 5 - power] for power in range(5)])
 
 
 @lru_cache(maxsize=8)
@@ -85,12 +86,16 @@ def field_of_view(layout: Layout) -> Sampling:
     offset = pattern * np.sin(radius)
     depth = np.sqrt(1 - (offset**2).sum(axis=1, keepdims=True))
 
+    sideways = unit_vectors(layout.azimuth + 90, 0.0)
+    axes = np.stack([sideways, np.cross(sideways, layout.vectors)], axis=1)
     grid = equisolid_grid()
-    nodes, weights = [], []
-    for centre, azimuth in zip(layout.vectors, layout.azimuth, strict=True):
-        sideways = unit_vectors(azimuth + 90, 0.0)
-        axes = np.stack([sideways, np.cross(sideways, centre)])
-        cells = grid[grid @ centre >= np.cos(radius)]
-        nodes.append(offset @ axes + depth * centre)
-        weights.append(solver @ _monomials(cells @ axes.T / np.sin(radius)) @ _gradations(cells) / len(cells))
-    return _sampling(np.array(nodes), np.array(weights))
+    weights = np.empty((patches.COUNT, len(pattern), len(cie.GRADATION)))
+    for elevation in patches.RING_ELEVATIONS:
+        lowest, highest = np.sin(np.radians([elevation - 6, min(elevation + 6, 90)]))
+        band = grid[(grid[:, 2] >= lowest) & (grid[:, 2] <= highest)]
+        gradations = _gradations(band)
+        for patch in np.flatnonzero(layout.elevation == elevation):
+            seen = np.flatnonzero(band @ layout.vectors[patch] >= np.cos(radius))
+            moments = _monomials(band[seen] @ axes[patch].T / np.sin(radius)) @ gradations[seen]
+            weights[patch] = solver @ moments / len(seen)
+    return _sampling(offset @ axes + depth * layout.vectors[:, None], weights)
