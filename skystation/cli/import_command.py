@@ -54,11 +54,8 @@ def _import_file(importer: "Importer", path: Path, title: str) -> bool:
 
 
 def _import_frames(importer: "Importer", paths: list[Path]) -> bool:
-    from skystation.operations.import_brackets import frame_files, import_brackets
+    from skystation.operations.import_brackets import import_brackets
 
-    if importer.dry_run:
-        print(f"{len(frame_files(paths)):,} frames found, not read or stored", file=sys.stderr)
-        return True
     try:
         result = import_brackets(
             importer.config,
@@ -66,6 +63,7 @@ def _import_frames(importer: "Importer", paths: list[Path]) -> bool:
             paths,
             instrument=importer.instrument,
             timezone=importer.hints.timezone,
+            dry_run=importer.dry_run,
         )
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)

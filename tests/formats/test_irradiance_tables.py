@@ -92,6 +92,7 @@ def test_a_date_far_down_the_file_settles_the_order(read):
         "# time_utc,ghi\n6/13/2021 9:40 AM,610.5\n# cleaned\n6/13/2021 9:50:00 AM,617.5,,\n",
         "ghi\tutc\n610.5\t13-Jun-2021 09:40\n617.5\tJune 13, 2021 09:50\n",
         "time_utc   GHI (W/m2)\n2021-06-13 09:40   610.5\n2021-06-13 09:50   617.5\n",
+        "Date,Time (UTC),ghi\n2021-06-13 00:00:00,09:40,610.5\n2021-06-13 00:00:00,09:50,617.5\n",
         "timestamp,ghi\n1623577200,610.5\n1623577800,617.5\n",
         "Date (UTC),ghi\n44360.402777778,610.5\n44360.409722222,617.5\n",
         "TIMESTAMP_START (UTC),SW_IN (W m-2)\n202106130940,610.5\n202106130950,617.5\n",
@@ -153,7 +154,13 @@ def test_damaged_rows_are_skipped_and_counted(read):
     np.testing.assert_array_equal(
         [record.values["ghi"], record.values["dni"]], [[1, np.nan, 5], [np.nan, 2, 5]]
     )
-    for words in ("no number (line 3, 'oops')", "valid time (line 4", "more cells", "half written"):
+    for words in (
+        "no number (line 3, 'oops')",
+        "valid time (line 4",
+        "more cells",
+        "half written",
+        "1 cell empty",
+    ):
         assert noted(record, words)
 
 

@@ -23,6 +23,8 @@ from skystation.times import DAY, SECOND
 MIDC_ZONES = {"EST": -5, "CST": -6, "MST": -7, "PST": -8, "AKST": -9, "HST": -10, "UTC": 0}
 
 _TIME_WORDS = re.compile(r"time|date|stamp|epoch|unix|fecha|hora|datum|zeit|heure|^(utc|ts|tm|t)$")
+#: Some programs write it after every date.
+_MIDNIGHT = re.compile(r"[ T]0?0:00(:00)?$")
 _PARTS = {
     "year": r"year|yyyy|yr",
     "month": r"month|mon|mo",
@@ -55,7 +57,8 @@ class Clock:
         if len(cells) == 1:
             return cells[0]
         if self.kind == "text":  # a date without its time must not pass for midnight
-            return [f"{date.strip()} {time.strip() or '?'}" for date, time in zip(*cells, strict=True)]
+            days = {date: _MIDNIGHT.sub("", date.strip()) for date in set(cells[0])}
+            return [f"{days[date]} {time.strip() or '?'}" for date, time in zip(*cells, strict=True)]
         return list(map(" ".join, zip(*cells, strict=True)))
 
     def read(self, cells: Sequence[list[str]], dayfirst: bool | None) -> Stamps:
@@ -129,6 +132,8 @@ def find_clock(names: Sequence[str], samples: Sequence[list[str]], chosen: Seque
         return min(found, key=lambda i: (i not in chosen, "utc" not in names[i].lower()), default=None)
 
     stamp, date, time = best("stamp"), best("date"), best("clock")
+    if stamp is not None and time is not None and all(map(_MIDNIGHT.search, filter(None, samples[stamp]))):
+        stamp, date = None, stamp
     options = [Clock("text", (stamp,))] if stamp is not None else []
     if date is not None and time is not None:
         options.append(Clock("text", (date, time)))

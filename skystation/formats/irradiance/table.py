@@ -101,6 +101,9 @@ class _Table:
                 cells = block.columns[choice.index]
                 numbers, unreadable = read_numbers(cells, decimal)
                 raw[place] = choice.convert(numbers)
+                missing = np.isnan(numbers) & timed
+                missing[unreadable] = False
+                notes.count("cell", "empty or marked as missing", missing.sum())
                 if unreadable := [row for row in unreadable if timed[row]]:
                     row = unreadable[0]
                     notes.count("cell", "skipped as no number", len(unreadable), block.lines[row], cells[row])
