@@ -1,5 +1,8 @@
 """Errors whose message is written for the user. The command line prints them without a traceback."""
 
+import difflib
+from collections.abc import Iterable
+
 
 class SkystationError(Exception):
     """Something was refused. The message names the cause and, where there is one, the cure."""
@@ -15,3 +18,11 @@ class InputError(SkystationError):
 
 class StorageError(SkystationError):
     """The database cannot be reached or must not be used."""
+
+
+def suggestion(word: str, valid: Iterable[str]) -> str:
+    """``did you mean ...?``, or the list of valid names if none is near."""
+    names = sorted(valid)
+    near = [name for name in names if name.lower() == word.lower()]
+    near = near or difflib.get_close_matches(word.lower(), names, n=1, cutoff=0.6)
+    return f'did you mean "{near[0]}"?' if near else f"choose from {', '.join(names) or 'nothing'}"

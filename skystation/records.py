@@ -21,7 +21,7 @@ class Flag(enum.IntFlag):
     CLOCK_UNSYNCHRONISED = 8
     #: The time is known to be wrong: the clock had been reset, or was corrected later.
     CLOCK_WRONG = 16
-    #: The file marked the value as doubtful.
+    #: The file marked the value as doubtful, or the sensor was off its working temperature.
     DOUBTFUL = 32
 
 

@@ -15,6 +15,10 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--long", action="store_true", help="run the fault harness at full length")
+
+
 @pytest.fixture(scope="session")
 def reference():
     """The folder of real measurements and other programs' results, which are not ours to ship."""

@@ -1,5 +1,7 @@
 """Small stations for tests."""
 
+import time
+
 import sqlalchemy as sa
 
 SITE = '[site]\nname = "Roof"\nlatitude = 42.7922\nlongitude = -1.6292\naltitude = 435\n'
@@ -16,3 +18,12 @@ def write_station(directory, text="", site=SITE):
 def query(database, sql, **parameters):
     with database.read() as connection:
         return [tuple(row) for row in connection.execute(sa.text(sql), parameters)]
+
+
+def eventually(condition, limit=60):
+    """Waits for `condition()` to be true, and returns it. The limit only ends a test that has failed."""
+    until = time.monotonic() + limit
+    while not (result := condition()):
+        assert time.monotonic() < until, "the condition did not come true"
+        time.sleep(0.02)
+    return result

@@ -8,11 +8,11 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from skystation.config.mistakes import Mistake, explain, line_of, suggestion
+from skystation.config.mistakes import Mistake, explain, line_of
 from skystation.config.station import Config
 from skystation.drivers.base import Settings
 from skystation.drivers.registry import driver_names, load_driver
-from skystation.errors import ConfigError
+from skystation.errors import ConfigError, suggestion
 
 MAX_BYTES = 1_000_000
 

@@ -1,6 +1,5 @@
 """Puts validation errors into words: the key, its line, and for a typo the nearest valid name."""
 
-import difflib
 import re
 import typing
 from collections import Counter
@@ -9,6 +8,8 @@ from typing import Any, NamedTuple
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
+
+from skystation.errors import suggestion
 
 Key = tuple[str | int, ...]
 
@@ -38,14 +39,6 @@ class Mistake(NamedTuple):
     def __str__(self) -> str:
         name = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in self.key)
         return f"{name.removeprefix('.')}: {self.problem}" if name else self.problem
-
-
-def suggestion(word: str, valid: Iterable[str]) -> str:
-    """``did you mean ...?``, or the list of valid names if none is near."""
-    names = sorted(valid)
-    near = [name for name in names if name.lower() == word.lower()]
-    near = near or difflib.get_close_matches(word.lower(), names, n=1, cutoff=0.6)
-    return f'did you mean "{near[0]}"?' if near else f"choose from {', '.join(names) or 'nothing'}"
 
 
 def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:

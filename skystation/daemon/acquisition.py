@@ -19,6 +19,7 @@ from skystation.daemon.poller import Poller
 from skystation.daemon.slots import in_window
 from skystation.drivers.base import Context
 from skystation.drivers.registry import load_driver
+from skystation.records import Flag
 
 #: Seconds for polls under way to end when the daemon stops.
 STOP_WAIT = 10.0
@@ -137,7 +138,7 @@ class Acquisition:
     def _suspended(self, poller: Poller) -> str:
         return self.no_images if poller.driver.stores_images else ""
 
-    def _stepped(self, step: int) -> None:
+    def _stepped(self, step: int, latest: int) -> None:
         self._reschedule, now = True, self._clock.now()
         for bus in self.buses:
             bus.withdraw()
@@ -145,7 +146,9 @@ class Acquisition:
             poller.shift(step)
             # A slot that began before the step would date its sample too early.
             self._offered[poller] = now - times.SECOND // 4
+            if poller.clock_flags & Flag.CLOCK_WRONG:
+                poller.attendance.continue_from(min(latest, now))
             if step > 0:
                 poller.attendance.explain_next_gap("clock", "the clock was set forward")
             else:
-                poller.attendance.rewind(now)
+                poller.attendance.continue_from(now - times.SECOND // 4)

@@ -40,10 +40,10 @@ class Attendance:
     def explain_next_gap(self, cause: str, message: str) -> None:
         self._skipped_for = (cause, message)
 
-    def rewind(self, now: int) -> None:
-        """The clock was set back, so slots come again."""
+    def continue_from(self, time: int) -> None:
+        """The clock was set, and slots count from `time`."""
         with self._lock:
-            self._last = min(self._last, now)
+            self._last = time
             self._open.clear()
 
     def attended(self, slot: int, records: Sequence[Entry]) -> None:

@@ -89,8 +89,8 @@ class ClockWatch:
         self.flags = 0
         #: Whether the clock has leapt without a time service to vouch for it.
         self.leapt = False
-        #: Called with the size of each step, in milliseconds.
-        self.on_step: Callable[[int], None] = lambda step: None
+        #: Called with the size of each step in milliseconds, and the latest time that records have rightly had.
+        self.on_step: Callable[[int, int], None] = lambda step, latest: None
 
     def saved(self) -> dict[str, Any]:
         return {"latest": self._latest, "synchronised": self.synchronised}
@@ -151,7 +151,7 @@ class ClockWatch:
             self._unsynchronised_since = min(self._unsynchronised_since, now)
         if step < 0 and not was_synchronised and not self.flags & Flag.CLOCK_WRONG:
             self.trust()
-        self.on_step(step)
+        self.on_step(step, self._latest)
 
     def _note_synchronisation(self, now: int, synchronised: bool | None) -> None:
         self.synchronised = synchronised

@@ -83,7 +83,7 @@ class Journal:
         """Write what is queued. Returns whether there was anything."""
         with self._lock:
             entries, slots, self._entries, self._slots = self._entries, self._slots, [], {}
-        records = [entry for entry in entries if not isinstance(entry, Checkpoint)]
+        records: list[Entry] = [entry for entry in entries if not isinstance(entry, Checkpoint)]
         if records or slots:
             self._append(records, slots)
         else:

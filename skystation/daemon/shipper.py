@@ -16,7 +16,7 @@ from skystation.daemon.spool import Spool
 from skystation.errors import StorageError
 from skystation.files import sync
 from skystation.model import Site
-from skystation.records import Event
+from skystation.records import ClockStep, Event
 from skystation.storage.bulk import upsert
 from skystation.storage.database import Database
 from skystation.storage.events import store_events
@@ -119,7 +119,9 @@ class Shipper:
                         entries += [
                             entry for given in batch.entries for entry in self._resolved(given, slots)
                         ]
-                        slots |= batch.slots
+                        slots |= {
+                            name: max(slot, slots.get(name, slot)) for name, slot in batch.slots.items()
+                        }
                         mark, last = batch.sequence, batch
                 if entries:
                     storer(connection, last, entries)
@@ -128,9 +130,13 @@ class Shipper:
 
     def _resolved(self, entry: Entry, slots: dict[str, int]) -> list[Entry]:
         """Only here, with every earlier batch stored, is it known where the previous run ended."""
+        # `slots` go back only for a clock that was ahead, and not for one that has fallen back to 1970.
+        if isinstance(entry, ClockStep) and not entry.only_unsynchronised:
+            slots |= {name: min(slot, entry.start) for name, slot in slots.items()}
         if not isinstance(entry, Resumed):
             return [entry]
-        last, slots[entry.instrument] = slots.get(entry.instrument), entry.time - 1
+        last = slots.get(entry.instrument)
+        slots[entry.instrument] = max(entry.time - 1, last or 0)
         gap = (
             None
             if last is None

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from skystation import times
 from skystation.errors import SkystationError
@@ -44,6 +44,13 @@ class Settings(Model):
     every: Duration = duration("1s")
     #: Poll only while the sun is higher than this, in degrees. -90 is day and night.
     min_elevation: float = Field(default=-90, ge=-90, le=90)
+
+    @field_validator("every")
+    @classmethod
+    def _within_reason(cls, every: int) -> int:
+        if not 50 <= every <= times.DAY:
+            raise ValueError('it must be between "50ms" and "1d"')
+        return every
 
     @property
     def bus(self) -> str:

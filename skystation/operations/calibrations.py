@@ -7,8 +7,8 @@ from typing import Any
 from pydantic import ValidationError
 
 from skystation import times
-from skystation.config.mistakes import explain, suggestion
-from skystation.errors import InputError
+from skystation.config.mistakes import explain
+from skystation.errors import InputError, suggestion
 from skystation.processing.calibration import calibration_model
 from skystation.storage.calibrations import Book, Calibration, add_calibration, declare
 from skystation.workers.job import Bench

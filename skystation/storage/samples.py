@@ -156,13 +156,14 @@ def as_series(read: Iterable[Sample]) -> list[Series]:
         )
     return [
         Series(
-            *key[:2],
+            instrument,
+            quantity,
             np.array([sample.time for sample in group], np.int64),
             np.array([sample.raw for sample in group], np.float64),
             np.array([sample.flags for sample in group], np.int64),
-            *key[2:],
+            *rest,
         )
-        for key, group in grouped.items()
+        for (instrument, quantity, *rest), group in grouped.items()
     ]
 
 
@@ -190,7 +191,7 @@ def store_series(
     joined = [np.concatenate(column) for column in zip(*parts, strict=True)]
     order = np.lexsort((joined[1], joined[0]))
     time, channel_of, raw, number, flags = (column[order] for column in joined)
-    columns = {"time": time, "channel": channel_of, "raw": raw, "calibration": number}
+    columns: dict[str, Any] = {"time": time, "channel": channel_of, "raw": raw, "calibration": number}
     columns |= {"flags": flags if flags.any() else 0, "value": converted(book, site, number, time, raw)}
     added = insert_columns(connection, samples, columns, keep_existing=True)
     if added:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from itertools import groupby
 
-from sqlalchemy import Connection
+from sqlalchemy import ColumnElement, Connection
 
 from skystation import times
 from skystation.model import Site
@@ -51,7 +51,9 @@ def _store_data(connection: Connection, site: Site, records: list[Record], prior
 def _mark_wrong_times(connection: Connection, step: ClockStep) -> None:
     start, stop = step.start, step.stop
     for table, job in ((scans, "scans"), (brackets, "bracket"), (samples, "")):
-        chosen = table.c.instrument.in_(step.instruments) if job else samples.c.lag.is_not(None)
+        chosen: ColumnElement[bool] = (
+            table.c.instrument.in_(step.instruments) if job else samples.c.lag.is_not(None)
+        )
         if step.only_unsynchronised:
             chosen &= table.c.flags.op("&")(int(Flag.CLOCK_UNSYNCHRONISED)) != 0
         flag = table.update().where(span_of(table, start, stop), chosen)

@@ -1,0 +1,157 @@
+import json
+import sys
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import pytest
+
+from skystation import times
+from skystation.daemon import alerts, disk
+from skystation.drivers.base import Disconnected
+from tests.daemon.scripted import instrument
+from tests.stations import eventually
+
+
+def unplugged(driver, slot):
+    raise Disconnected("the port is gone")
+
+
+@pytest.fixture
+def webhook():
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            status = server.status
+            (server.received if status == 200 else server.refused).append(body)
+            self.send_response(status)
+            self.end_headers()
+
+        def log_message(self, *arguments):
+            pass
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.received, server.refused, server.status = [], [], 200
+        server.table = f'[alerts]\nafter = "30s"\nwebhook = "http://127.0.0.1:{server.server_port}/s3cret"\n'
+        threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+def minutes(rig, count):
+    for _ in range(6 * count):
+        rig.seconds(10)
+
+
+def test_a_fault_is_announced_once_and_cleared_once_across_a_restart(rig, webhook):
+    rig.configure(webhook.table, instrument("global"))
+    with rig.running():
+        minutes(rig, 1)
+        rig.scripts["global"] = unplugged
+        minutes(rig, 3)
+        eventually(lambda: webhook.received)
+        eventually(
+            lambda: (
+                not json.loads((rig.config.storage.state / "alerts.json").read_text())["unsent"]["webhook"]
+            )
+        )
+    with rig.running():
+        minutes(rig, 2)
+        del rig.scripts["global"]
+        minutes(rig, 2)
+        eventually(lambda: len(webhook.received) >= 2)
+    assert [(alert["fault"], alert["state"]) for alert in webhook.received] == [
+        ("instrument:global", "started"),
+        ("instrument:global", "cleared"),
+    ]
+    assert "the port is gone" in webhook.received[0]["text"]
+    assert rig.query("SELECT kind, instrument FROM events WHERE kind LIKE 'alert%' ORDER BY time") == [
+        ("alert", "global"),
+        ("alert-cleared", "global"),
+    ]
+
+
+def test_a_short_hiccup_alerts_nobody(rig):
+    rig.configure(instrument("global"))
+    with rig.running():
+        rig.scripts["global"] = unplugged
+        minutes(rig, 1)
+        del rig.scripts["global"]
+        minutes(rig, 3)
+    assert rig.query("SELECT * FROM events WHERE kind LIKE 'alert%'") == []
+
+
+def test_an_alert_waits_for_a_webhook_that_is_down_and_the_log_keeps_its_secret(
+    rig, webhook, monkeypatch, caplog
+):
+    monkeypatch.setattr(alerts, "RETRY", 0.02)
+    rig.configure(webhook.table, instrument("global"))
+    rig.scripts["global"], webhook.status = unplugged, 503
+    with rig.running():
+        minutes(rig, 1)
+        eventually(lambda: len(webhook.refused) >= 2)
+        webhook.status = 200
+        eventually(lambda: webhook.received)
+    assert len(webhook.received) == 1
+    assert "HTTP status 503" in caplog.text
+    assert "s3cret" not in caplog.text
+
+
+def test_a_command_gets_the_alert_as_data(rig, tmp_path):
+    program = f"import os, sys; open({str(tmp_path / 'got')!r}, 'w').write(os.environ['SKYSTATION_STATE'] + sys.stdin.read())"
+    rig.configure(f"[alerts]\ncommand = {json.dumps([sys.executable, '-c', program])}\n")
+    alert = alerts.alert_of(rig.config, 0, "instrument:x", "started", f"$(touch {tmp_path}/ran); `id`")
+    assert alerts.deliver(rig.config, "command", alert) == ""
+    assert json.loads((tmp_path / "got").read_text().removeprefix("started")) == alert
+    assert not (tmp_path / "ran").exists()
+
+
+def test_images_stop_at_the_reserve_and_resume_unaided_while_readings_go_on(rig, monkeypatch):
+    free = [10**12]
+    monkeypatch.setattr(disk, "free_bytes", lambda path: free[0])
+    rig.configure(instrument("global"), instrument("camera", driver="scripted-camera"))
+    with rig.running() as daemon:
+        for free[0] in (10**12, 9 * 10**8, 105 * 10**7, 2 * 10**9):
+            daemon.report()
+            rig.seconds(2)
+            assert ("disk-low" in daemon.faults) == (free[0] < 11 * 10**8)
+    assert rig.sampled("global") == list(range(8))
+    assert rig.sampled("camera") == [0, 1, 6, 7]
+    assert rig.missed("camera") == [(2, 5, 4, "the disk is down to its reserve")]
+
+
+def test_days_left_follow_the_daily_trend_and_warn_ahead(rig, monkeypatch):
+    def free(path):
+        hours = rig.clock.monotonic() // times.HOUR
+        return 61 * 10**9 - sum(
+            5 * 10**8 for hour in range(hours) if hour % 24 < 8
+        )  # 4 GB a day, by daylight
+
+    monkeypatch.setattr(disk, "free_bytes", free)
+    rig.configure(instrument("global", every="1h"))
+    with rig.running() as daemon:
+        for _ in range(48):
+            rig.seconds(1, step=times.HOUR)
+        assert daemon.disk.days_left == 13
+        assert daemon.faults == {"disk-filling": "the disk reaches its reserve in 13.0 days, at 4 GB a day"}
+
+
+def test_status_shows_ages_and_fails_when_data_stop(rig, cli, monkeypatch):
+    monkeypatch.setattr("skystation.daemon.station._SAVE_EVERY", 0)
+    monkeypatch.setattr("skystation.daemon.station.STALLED", 600)
+    monkeypatch.setattr(times, "now", rig.clock.now)
+    rig.configure(instrument("global"), instrument("direct"))
+    with rig.running() as daemon:
+        assert daemon.shipper.ready.wait(60)
+        rig.seconds(3)
+        healthy = cli("status", "-c", rig.file)
+        rig.scripts["direct"] = unplugged
+        rig.seconds(40)
+        result = cli("status", "-c", rig.file, "--json")
+    assert (healthy.status, healthy.out.split()[1]) == (0, "healthy")
+    status = json.loads(result.out)
+    assert (result.status, status["healthy"]) == (1, False)
+    assert [(one["state"], one["age_seconds"]) for one in status["instruments"]] == [("ok", 0), ("fault", 40)]
+    assert status["disk"]["days_left"] > 0
+    stopped = cli("status", "-c", rig.file)
+    assert stopped.status == 1
+    assert "the daemon is not running" in stopped.out
