@@ -44,7 +44,7 @@ def handle(job: Job, bench: Bench) -> Outcome:
             fresh |= {name: np.zeros(len(fresh["time"]), np.int64) for name in Flags._fields}
             for interval in {interval_of(channel) for channel in present if channel.quantity in _TESTED}:
                 outcome.jobs += judge.test(fresh, interval)
-            judge.apply_log_book(fresh, present)
+            judge.mark(fresh, present)
             settings = config.qc.model_dump(mode="json")
             method = method_id(connection, config, outcome, "minutes", checks.VERSION, settings)
             single = fresh["count"] == 1
@@ -115,14 +115,15 @@ class _Judge:
                 bad[slice(*np.searchsorted(time, [first - interval_of(channel) + 1, last]))] = True
         return bad
 
-    def apply_log_book(self, fresh: Table, present: Collection[Channel]) -> None:
+    def mark(self, fresh: Table, present: Collection[Channel]) -> None:
+        """Add what the log book and the samples' own flags say, for channels of any quantity."""
+        bad = np.zeros(len(fresh["time"]), dtype=bool)
         for channel in present:
-            rows = np.flatnonzero(fresh["channel"] == channel.id)
-            rows = rows[self._logged_bad(channel, fresh["time"][rows])]
-            fresh["tested"][rows] |= Check.LOG_BOOK.value
-            fresh["warned" if "log_book" in self._config.qc.warn_only else "failed"][rows] |= (
-                Check.LOG_BOOK.value
-            )
+            own = fresh["channel"] == channel.id
+            bad[own] = self._logged_bad(channel, fresh["time"][own])
+        flags = Flags(*(fresh[name] for name in Flags._fields))
+        flags.mark(Check.LOG_BOOK, bad, self._config.qc)
+        flags.mark_samples(fresh["flags"], self._config.qc)
 
     def test(self, fresh: Table, interval: int) -> list[NewJob]:
         """Test the channels whose intervals have this length. Returns jobs for neighbours that are now wrong."""

@@ -96,7 +96,8 @@ def test_an_hour_with_a_gap_is_not_judged():
         (300, 400, 100, 200, 0, False, False),
         (300, 410, 250, 300, 0, False, False),  # 37 % short
         (800, 860, np.nan, 25, 2, False, False),  # no hour before
-        (5, 0, 0, 0, 0, False, False),  # night
+        (9, 0, 0, 0, 0, False, False),  # night
+        (3, 2, 0, 2, 0, False, False),  # a sensor's offset, in an hour with a minute of sun
     ],
 )
 def test_the_three_criteria(dni, curve, change, curve_change, band, default, printed):

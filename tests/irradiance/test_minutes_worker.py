@@ -50,6 +50,21 @@ def test_statistics_of_a_minute_leave_out_flagged_samples(bench):
     assert query(bench.database, "SELECT mean FROM minutes WHERE time = '2025-06-21 12:01:00'") == [(400,)]
 
 
+def test_flagged_samples_warn_without_making_an_untested_value_pass(station):
+    bench = station()
+    put(
+        bench,
+        "a",
+        [NOON, NOON + MINUTE],
+        {"ghi": 800, "temp_air": 20},
+        flags=[Flag.CLOCK_UNSYNCHRONISED, Flag.DOUBTFUL],
+    )
+    run(bench, NOON, NOON + HOUR)
+    assert query(bench.database, "SELECT qc, warnings FROM minutes ORDER BY time, quantity") == [
+        (qc, warning) for warning in ("clock_unsynchronised", "doubtful") for qc in ("passed", "untested")
+    ]
+
+
 def test_planes_directions_and_long_means_are_kept_apart(bench):
     put(bench, "uv", [NOON], {"uver_tilted": 0.1}, 0, (40, 0))
     put(bench, "uv", [NOON + 40 * SECOND], {"uver_tilted": 0.2}, 0, (40, 180))
@@ -83,7 +98,7 @@ def test_a_failure_is_named_and_leaves_the_value_alone(bench):
 
 def test_the_view_names_every_bit_as_the_code_does(station):
     bench = station()
-    put(bench, "file", minutes(NOON)[:21], {"temp_air": 20})
+    put(bench, "file", minutes(NOON)[:23], {"temp_air": 20})
     run(bench, NOON, NOON + HOUR)
     with bench.database.write() as connection:
         connection.exec_driver_sql(f"UPDATE minute_stats SET failed = 1 << ((time - {NOON}) / 60000)")

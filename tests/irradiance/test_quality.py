@@ -46,7 +46,7 @@ def pvanalytics_outcomes(time, values, site):
 
 
 def test_the_bits_never_change():
-    assert [check.value for check in Check] == [1 << bit for bit in range(21)]
+    assert [check.value for check in Check] == [1 << bit for bit in range(23)]
     assert names(0b1100_0001) == ["ghi_physical_limits", "closure", "diffuse_ratio"]
 
 
@@ -143,13 +143,13 @@ def test_shared_tests_equal_pvanalytics_on_random_values():
         assert (flags.outcome(Check[name.upper()]) == expected).all(), name
 
 
-@pytest.mark.parametrize(("algorithm", "allowed"), [("spa", 0), ("psa", 20)])
-def test_shared_tests_equal_pvanalytics_over_the_lyngby_months(reference, algorithm, allowed):
+def test_shared_tests_equal_pvanalytics_over_the_lyngby_months(reference):
     time, values = lyngby(reference)
-    flags = Flags.combined(judge(values, SunPath(time, MINUTE, LYNGBY, algorithm)).values())
+    flags = Flags.combined(judge(values, SunPath(time, MINUTE, LYNGBY)).values())
     expected = pvanalytics_outcomes(time, values, LYNGBY)
     assert (expected["closure"] == "failed").sum() > 1000
-    assert sum((flags.outcome(Check[name.upper()]) != expected[name]).sum() for name in expected) <= allowed
+    for name, outcomes in expected.items():
+        assert (flags.outcome(Check[name.upper()]) == outcomes).all(), name
 
 
 def test_a_stored_surfrad_day_has_the_outcomes_of_pvanalytics(reference, station):

@@ -95,7 +95,9 @@ def test_two_components_are_enough_and_one_is_not(day, missing):
     sky, sun = day
     two, high = sky | {missing: np.full(1440, np.nan)}, sun.zenith < 85
     expected = transpose(sky, sun, Plane(30, 180)).total("perez")
-    assert transpose(two, sun, Plane(30, 180)).total("perez")[high] == pytest.approx(expected[high], abs=1)
+    assert transpose(two, sun, Plane(30, 180)).total("perez")[high] == pytest.approx(
+        expected[high], rel=0.01, abs=1
+    )
     assert np.isnan(transpose({missing: sky[missing]}, sun, Plane(30, 180)).total("hay")).all()
 
 

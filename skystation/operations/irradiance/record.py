@@ -80,6 +80,8 @@ class Record:
         if shadow_band:
             self._correct(*shadow_band)
         self.flags = checks.judge(self.values, self.sun, settings.qc)
+        for quantity, flags in self.flags.items():
+            flags.mark_samples(read.flags[quantity], settings.qc)
         self.columns = [Column(q, None, value, self.flags[q]) for q, value in self.values.items()]
         for (quantity, tilt, azimuth), value in read.planes.items():
             flags = checks.judge({quantity: value}, self.sun, settings.qc)[quantity]

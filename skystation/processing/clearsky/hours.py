@@ -32,6 +32,8 @@ _LENGTH_LIMIT = np.array([25, 35, 120])
 _CURVE_LENGTH_ABOVE = np.array([220, 110, 0])
 _CURVE_LENGTH_BELOW = np.array([np.inf, np.inf, 30])
 _NEAR = 2.5
+#: W/m² that a pyrheliometer may read under any cloud.
+_OFFSET = 5
 _MAX_PAUSE = 10 * MINUTE
 
 
@@ -157,4 +159,4 @@ def criteria(
     alike = 100 * np.abs(curve_length - length) / length < _LENGTH_LIMIT[band]
     usual = (curve_length > _CURVE_LENGTH_ABOVE[band]) & (curve_length < _CURVE_LENGTH_BELOW[band])
     line = alike | usual if parameters.length_rule == "or" else alike & usual
-    return (dni > 0) & (curve > 0) & (near | (mean & slope & line))
+    return (dni > _OFFSET) & (curve > 0) & (near | (mean & slope & line))

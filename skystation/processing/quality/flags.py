@@ -10,6 +10,7 @@ from pydantic import Field, field_validator
 
 from skystation.model import Duration, Model, duration
 from skystation.processing.sun import SOLAR_CONSTANT
+from skystation.records import Flag
 from skystation.times import HOUR, MINUTE
 
 
@@ -37,6 +38,8 @@ class Check(enum.IntFlag):
     UV_DIFFUSE_SHARE = 1 << 18
     UV_TO_GHI = 1 << 19
     LOG_BOOK = 1 << 20
+    CLOCK_UNSYNCHRONISED = 1 << 21
+    DOUBTFUL = 1 << 22
 
 
 #: These find that instruments disagree, and cannot tell which of them is wrong.
@@ -68,6 +71,8 @@ class QcParameters(Model):
         "dhi_rare_limits",
         "ghi_clear_sky",
         "k_global_max",
+        "clock_unsynchronised",
+        "doubtful",
     )
 
     @field_validator("stuck_after")
@@ -117,9 +122,20 @@ class Flags(NamedTuple):
         np.bitwise_or(self.warned, bit, out=self.warned, where=missed & only_warn)
         np.bitwise_or(self.failed, bit, out=self.failed, where=missed & np.logical_not(only_warn))
 
+    def mark(self, check: Check, missed: NDArray[np.bool_], parameters: QcParameters) -> None:
+        """Add a test that knows something against the `missed` values, and nothing about the others."""
+        self.record(check, missed, ~missed, bool(check & bits(parameters.warn_only)))
+
+    def mark_samples(self, flags: NDArray[np.integer], parameters: QcParameters) -> None:
+        """Add what the samples behind each value were flagged for when they were taken or read."""
+        self.mark(Check.CLOCK_UNSYNCHRONISED, flags & Flag.CLOCK_UNSYNCHRONISED.value != 0, parameters)
+        self.mark(Check.DOUBTFUL, flags & Flag.DOUBTFUL.value != 0, parameters)
+
     def verdict(self) -> NDArray[np.str_]:
         """Each value's "passed", "failed" or "untested". A warning does not fail a value."""
-        return np.where(self.failed != 0, "failed", np.where(self.tested != 0, "passed", "untested"))
+        return np.select(
+            [self.failed != 0, self.tested & ~self.warned != 0], ["failed", "passed"], "untested"
+        )
 
     def outcome(self, check: Check) -> NDArray[np.str_]:
         """The "passed", "failed" or "untested" of one test, whether or not it only warns."""

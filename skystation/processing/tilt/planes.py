@@ -72,7 +72,7 @@ def components(values: Mapping[str, Floats], sun: SunPath, band: Band) -> tuple[
     beam = np.where(np.isnan(beam), np.clip(derived, 0, band.extraterrestrial * sun.distance_factor), beam)
     total = np.where(np.isnan(total), diffuse + beam * cosine, total)
     diffuse = np.where(np.isnan(diffuse), np.maximum(total - beam * cosine, 0), diffuse)
-    unknown = total * beam * diffuse * 0
+    unknown = np.where(np.isnan(total + beam + diffuse), np.nan, 0)
     return total + unknown, beam + unknown, diffuse + unknown
 
 

@@ -14,13 +14,14 @@ _TESTS = (
     *("ghi_rare_limits", "dni_rare_limits", "dhi_rare_limits", "closure", "diffuse_ratio"),
     *("ghi_clear_sky", "dni_clear_sky", "k_beam_vs_global", "k_beam_max", "k_global_max", "k_bright_sky"),
     *("tracker_off", "stuck", "poa_range", "uv_range", "uv_diffuse_share", "uv_to_ghi", "log_book"),
+    *("clock_unsynchronised", "doubtful"),
 )
 _MODELS = (
     *("isotropic", "koronakis", "badescu", "bugler", "temps_coulson", "hay", "hay_willmott", "ma_iqbal"),
     *("skartveit_olseth", "gueymard", "perez"),
 )
 _CHANNEL = "JOIN channels c ON c.id = r.channel"
-_QC = "CASE WHEN r.failed <> 0 THEN 'failed' WHEN r.tested <> 0 THEN 'passed' ELSE 'untested' END"
+_QC = "CASE WHEN r.failed <> 0 THEN 'failed' WHEN r.tested <> r.warned THEN 'passed' ELSE 'untested' END"
 _SECONDS = "CASE WHEN c.duration > 60000 THEN c.duration / 1000 ELSE 60 END"
 
 
