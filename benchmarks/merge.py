@@ -10,6 +10,7 @@ meet, as it can be. HDRutils is measured if it is installed.
 import argparse
 import importlib.util
 import json
+import os
 import re
 import subprocess
 import sys
@@ -88,9 +89,7 @@ def hdrutils(paths):
     import HDRutils
 
     def work():
-        merged = HDRutils.merge(
-            [str(path) for path in paths], exp=TIMES, gain=[1] * 7, aperture=[1] * 7, color_space="raw"
-        )[0]
+        merged = HDRutils.merge([str(path) for path in paths], exp=TIMES, gain=[1] * 7, aperture=[1] * 7)[0]
         cv2.resize(merged, (SIZE, SIZE), interpolation=cv2.INTER_AREA)
 
     return work
@@ -114,12 +113,14 @@ CONTENDERS = {each.__name__: each for each in (skystation, rawpy_decoding, hdrut
 
 def measure_here(name, paths):
     work = CONTENDERS[name](paths)
-    wall, processor = time.perf_counter(), time.process_time()
-    work()
-    seconds = time.perf_counter() - wall, time.process_time() - processor
+    seconds = []
+    for _ in range(2 if name == "skystation" else 1):
+        wall, processor = time.perf_counter(), time.process_time()
+        work()
+        seconds += [time.perf_counter() - wall, time.process_time() - processor]
     # Unlike getrusage's, this peak does not start from that of the parent process.
     peak = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) * 1024 / 1e6
-    print(json.dumps([*seconds, peak]))
+    print(json.dumps([*seconds[:2], peak, *seconds[2:]]))
 
 
 def compare(names, paths, repeats):
@@ -132,11 +133,13 @@ def compare(names, paths, repeats):
             runs[name].append(json.loads(printed.splitlines()[-1]))
     ours = min(runs["skystation"])
     for name in names:
-        wall, processor, peak = min(runs[name])
+        wall, processor, peak = min(runs[name])[:3]
         ratio = f"  skystation takes {ours[0] / wall:.2f} of its time: {wall / ours[0]:.1f} times as fast"
         print(
             f"  {name:15}{wall:6.2f} s {processor:6.2f} s of CPU {peak:6.0f} MB{ratio * (name != 'skystation')}"
         )
+    wall, processor = min(run[3:] for run in runs["skystation"])
+    print(f"  a worker's later brackets, with its tables built: {wall:.2f} s, {processor:.2f} s of CPU")
 
 
 def whole_commands(paths):
@@ -161,6 +164,7 @@ def main():
     if arguments.measure:
         measure_here(arguments.measure[0], [Path(path) for path in arguments.measure[1:]])
         return
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as the daemon sets it for its workers
     raw_peers = ["rawpy_decoding", *["hdrutils"] * bool(importlib.util.find_spec("HDRutils"))]
     with tempfile.TemporaryDirectory() as folder:
         write_frames(Path(folder))

@@ -9,13 +9,14 @@ from skystation.formats import text
 from skystation.processing.imaging.camera import Table
 
 _LARGEST = 1 << 20
+_ANGLE = re.compile(r"^angle|[aá]ngulo|theta|θ|[zc]enit|a[zc]imut", re.IGNORECASE)
 _STARTS_WITH_NUMBER = re.compile(
     r"""[\s"']*[-+−]?[.,]?\d+(?:[.,]\d*)?(?:[eE][-+]?\d+)?\s*°?(?:[\s,;|"']|$)"""
 )
 
 
-def _rows(path: Path) -> list[tuple[int, list[float]]]:
-    """Each line of numbers, with its line number. Titles above the first, comments and gaps are skipped."""
+def _rows(path: Path) -> tuple[list[str], list[tuple[int, list[float]]]]:
+    """The columns' names, if any, and each line of numbers with its line number. Comments and gaps are skipped."""
     lines = [
         (number, line.partition("#")[0]) for number, line in enumerate(text.read_lines(path, _LARGEST), 1)
     ]
@@ -34,12 +35,15 @@ def _rows(path: Path) -> list[tuple[int, list[float]]]:
                 f"{path}, line {number}: {text.shorten(line.strip())!r} is not a row of plain numbers"
             )
         rows.append((number, row))
-    return rows
+    return text.split(lines[first - 1][1], delimiter) if first else [], rows
 
 
 def read_angle_table(path: Path) -> Table:
-    """Two columns: an angle in degrees, and a radius, a share of light or an elevation. Sorted by angle."""
-    rows = _rows(path)
+    """Two columns: an angle in degrees, and a radius, a share of light or an elevation. Sorted by angle.
+
+    The angle comes first, unless the columns' names say otherwise.
+    """
+    names, rows = _rows(path)
     for number, row in rows:
         if len(row) != 2:
             raise InputError(
@@ -47,12 +51,13 @@ def read_angle_table(path: Path) -> Table:
             )
     if not rows:
         raise InputError(f"{path} holds no rows of an angle and a value")
-    return tuple(sorted({(row[0], row[1]) for _, row in rows}))
+    angle = int([bool(_ANGLE.search(name)) for name in names] == [False, True])
+    return tuple(sorted({(row[angle], row[1 - angle]) for _, row in rows}))
 
 
 def read_response(path: Path) -> tuple[tuple[float, ...], ...]:
     """Three lines, for red, green and blue: a polynomial's order, then its coefficients from the highest down."""
-    rows = _rows(path)
+    rows = _rows(path)[1]
     for number, row in rows:
         if len(row) < 3 or row[0] != len(row) - 2:
             raise InputError(f"{path}, line {number}: a response is its order n and then n + 1 coefficients")

@@ -1,6 +1,8 @@
 """OpenEXR files, with the same pixel values and header lines as our Radiance ones."""
 
+import sys
 from collections.abc import Mapping
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import numpy as np
@@ -34,7 +36,8 @@ def read_exr(path: Path) -> tuple[Pixels, dict[str, list[str]]]:
             header = dict(file.header())
         if np.subtract(*header["dataWindow"][::-1], dtype=float).max() >= LARGEST_SIDE:
             raise InputError(f"it is larger than the limit of {LARGEST_SIDE} pixels a side")
-        with OpenEXR.File(str(path), separate_channels=True) as file:
+        # OpenEXR prints its warnings on standard output, where they would pass for results.
+        with redirect_stdout(sys.stderr), OpenEXR.File(str(path), separate_channels=True) as file:
             channels = file.channels()
             rgb = np.dstack([channels[name].pixels for name in ("RGB" if "R" in channels else "YYY")])
     except (RuntimeError, ValueError, IndexError):

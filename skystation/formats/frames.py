@@ -80,7 +80,8 @@ def _sensor_values(path: Path, raw: Any) -> tuple[NDArray[np.uint16], Sensor]:
 def decode_raw(path: Path, circle: Circle | None, size: int) -> Decoded[RawFrame]:
     """The part of a CR2, CR3 or DNG file inside `circle`, reduced for a picture `size` pixels across."""
     try:
-        with rawpy.imread(io.BytesIO(path.read_bytes())) as raw:
+        # LibRaw reads a named file without a copy in memory, but the name must be valid Unicode.
+        with path.open("rb") as file, rawpy.imread(str(path) if str(path).isprintable() else file) as raw:
             _check_size(path, raw.sizes.raw_width, raw.sizes.raw_height)
             values, sensor = _sensor_values(path, raw)
             return Decoded(*bin_raw(values, sensor, circle, size), values.shape[1], values.shape[0])
@@ -105,7 +106,8 @@ def decode_jpeg(path: Path, circle: Circle | None, size: int) -> Decoded[NDArray
         image.draft("RGB", (width // wanted, height // wanted))
         scale = round(width / image.width)
         left, top, rest = int(window.left) // scale, int(window.top) // scale, step // scale
-        image = image.crop((left, top, left + columns * rest, top + rows * rest)).convert("RGB")
-        return Decoded(np.asarray(image.reduce(rest)), window, width, height)
+        image = image.crop((left, top, left + columns * rest, top + rows * rest))
+        image = image if image.mode == "RGB" else image.convert("RGB")
+        return Decoded(np.asarray(image.reduce(rest) if rest > 1 else image), window, width, height)
     except (OSError, SyntaxError, ValueError, Image.DecompressionBombError):
         raise InputError(f"{path} is damaged, cut short, or not a picture") from None

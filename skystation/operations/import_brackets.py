@@ -12,7 +12,7 @@ import sqlalchemy as sa
 from skystation import times
 from skystation.config.station import Config
 from skystation.errors import InputError
-from skystation.files import atomic, make_directory, safe_name
+from skystation.files import atomic, make_directory, safe_name, sha256_of
 from skystation.formats.exif import JPEG_SUFFIXES, RAW_SUFFIXES, FrameInfo, read_frame_info
 from skystation.processing.imaging.camera import CameraCalibration
 from skystation.processing.imaging.shutter import shutter_label, true_times
@@ -87,23 +87,25 @@ def frame_files(paths: Sequence[Path]) -> list[Path]:
     return list(found.values())
 
 
-def _timed(path: Path, zone: tzinfo | None) -> tuple[int, FrameInfo]:
+def _timed(path: Path, zone: tzinfo | None, given: int | None) -> tuple[int, FrameInfo]:
     info = read_frame_info(path)
-    time = info.time(zone)
-    if not (info.shutter and (info.taken or time)):
-        raise InputError(f"{path} is damaged, or does not record when and for how long it was exposed")
+    time = info.time(zone) if given is None else given
+    if not info.shutter:
+        raise InputError(f"{path} is damaged, or does not record its exposure time")
+    if time is None and not info.taken:
+        raise InputError(f"{path} does not record when it was taken: import its bracket alone, with --time")
     if time is None:
         raise InputError(f"{path}: the camera's clock says {info.taken} with no time zone; give --timezone")
     if not times.BEGINNING < time < times.now() + times.DAY:
-        raise InputError(f"{path}: its time, {info.taken}, cannot be right")
+        raise InputError(f"{path}: its time, {info.taken or times.iso(time)}, cannot be right")
     return time, info
 
 
-def _shots(paths: Sequence[Path], zone: tzinfo | None, refused: list[str]) -> list[_Shot]:
+def _shots(paths: Sequence[Path], zone: tzinfo | None, given: int | None, refused: list[str]) -> list[_Shot]:
     together: dict[tuple[int, str], list[FrameInfo]] = defaultdict(list)
     for path in frame_files(paths):
         try:
-            time, info = _timed(path, zone)
+            time, info = _timed(path, zone, given)
             together[time, path.stem].append(info)
         except InputError as error:
             refused.append(str(error))
@@ -140,7 +142,7 @@ def _copy(source: Path, target: Path, sha256: str, reserve: int) -> None:
         )
     with atomic(target) as partial:
         shutil.copyfile(source, partial)
-        if image_archive.checksum(partial) != sha256:
+        if sha256_of(partial) != sha256:
             raise InputError(f"{source} changed, or was misread, while it was copied: import it again")
 
 
@@ -156,7 +158,7 @@ def _import_group(
         stored = {row.sha256: row.time for row in connection.execute(nearby)}
     seconds = true_times([shot.files[0].shutter or 0 for shot in group])
     files = {
-        image_archive.checksum(info.path): (shot, exposure, info)
+        sha256_of(info.path): (shot, exposure, info)
         for shot, exposure in zip(group, seconds, strict=True)
         for info in shot.files
     }
@@ -212,16 +214,20 @@ def import_brackets(
     *,
     instrument: str | None = None,
     timezone: tzinfo | None = None,
+    time: int | None = None,
     dry_run: bool = False,
 ) -> BracketImport:
     """Copy frames, or folders of them, into the archive and store their brackets. Doing so again adds nothing.
 
-    `timezone` is that of the camera's clock, for frames that do not record theirs.
+    `timezone` is that of the camera's clock, for frames that do not record theirs. `time` is the start of a
+    single bracket, in place of whatever its frames record.
     """
     result = BracketImport(instrument or DEFAULT_INSTRUMENT, dry_run=dry_run)
-    groups = list(_group(_shots(paths, timezone, result.refused)))
+    groups = list(_group(_shots(paths, timezone, time, result.refused)))
     if not groups:
         return result
+    if time is not None and groups[1:]:
+        raise InputError(f"--time is for one bracket, and the exposures of these frames make {len(groups)}")
     result.calibrated = dry_run or _declare(config, database, result.instrument)
     usual = Counter(map(len, groups)).most_common(1)[0][0]
     try:

@@ -1,10 +1,9 @@
 """Where a bracket's files lie in the image archive, and whether they are still as they were stored."""
 
-import hashlib
 from pathlib import Path
 
 from skystation import times
-from skystation.files import safe_name
+from skystation.files import safe_name, sha256_of
 from skystation.records import Frame
 
 
@@ -14,14 +13,9 @@ def bracket_stem(instrument: str, time: int) -> str:
     return f"{safe_name(instrument)}/{stamp[:4]}/{stamp[4:6]}/{stamp[6:8]}/{stamp}"
 
 
-def checksum(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
 def damage(root: Path, frame: Frame) -> str:
     """What is wrong with a frame's file; empty if nothing is."""
     try:
-        return "" if checksum(root / frame.path) == frame.sha256 else f"{frame.path} fails its checksum"
+        return "" if sha256_of(root / frame.path) == frame.sha256 else f"{frame.path} fails its checksum"
     except FileNotFoundError:
         return f"{frame.path} is missing"

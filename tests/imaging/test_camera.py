@@ -83,6 +83,7 @@ def test_an_impossible_calibration_is_refused(keys):
     "content",
     [
         b"0,0\n45,0.5\n90,1.25",
+        b"radius,angle\n0,0\n0.5,45\n1.25,90",
         b"# bench\n0 0\n90   1.25\n45 0.5  # doubtful\n",
         "Medida de 2018\r\nÁngulo;Radio\r\n0;0\r\n45;0,5\r\n;\r\n90;1,25\r\n".encode("cp1252"),
         'angle\tr\n0°\t0\n45°\t"0,5"\n90°\t1,25\n'.encode("utf-16"),

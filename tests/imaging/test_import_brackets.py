@@ -39,8 +39,10 @@ def shoot(folder, seconds, count=4, raw=False):
             )
 
 
-def run(bench, *paths, instrument="camera", timezone=UTC):
-    return import_brackets(bench.config, bench.database, paths, instrument=instrument, timezone=timezone)
+def run(bench, *paths, instrument="camera", **options):
+    return import_brackets(
+        bench.config, bench.database, paths, instrument=instrument, timezone=UTC, **options
+    )
 
 
 def test_frames_are_grouped_copied_and_classified_once(bench, tmp_path):
@@ -83,7 +85,7 @@ def test_a_time_zone_is_never_guessed(bench, tmp_path, cli):
     station = ("-c", tmp_path / "station" / "station.toml")
     refused = cli("import", tmp_path / "old", *station)
     assert refused.status == 1 and "give --timezone" in refused.err
-    assert "would be added" in cli("import", tmp_path / "old", *station, "--timezone", "UTC", "--dry-run").err
+    assert "would be added" in run(bench, tmp_path / "old", dry_run=True).summary()
     assert query(bench.database, BRACKETS) == [] and not bench.config.storage.images.exists()
     done = cli("import", tmp_path / "old", *station, "--timezone", "+02:00")
     assert done.status == 0 and "calibrate camera" in done.err
@@ -118,3 +120,13 @@ def test_frames_cannot_go_under_another_instruments_name(bench, tmp_path):
         store(connection, bench.config.site, [Signal("global", "ghi")])
     with pytest.raises(InputError, match="not a camera"):
         run(bench, tmp_path / "old", instrument="global")
+
+
+def test_one_bracket_with_no_time_of_its_own_can_be_given_one(bench, tmp_path):
+    paths = scenes.raw_bracket(tmp_path, scenes.render(scenes.uniform(500)))
+    assert "with --time" in run(bench, *paths).refused[0]
+    repeat = scenes.write_dng(tmp_path / "9.dng", scenes.render(scenes.uniform(600)), scenes.TIMES[0])
+    with pytest.raises(InputError, match="--time is for one bracket"):
+        run(bench, *paths, repeat, time=MORNING)
+    run(bench, *paths, time=MORNING)
+    assert query(bench.database, BRACKETS) == [(MORNING, 4, 4)]

@@ -116,7 +116,7 @@ def test_opencv_reads_our_colours(tmp_path):
     np.testing.assert_allclose(179 * bgr[..., ::-1], COLOURED.rgb, rtol=0.025)
 
 
-def test_another_programs_grey_exr_and_a_cut_one(tmp_path):
+def test_another_programs_grey_exr_and_a_cut_one(tmp_path, capfd):
     grey = (PICTURE.rgb[..., 0] / 100).astype(np.float16)
     grey[50, 50] = np.inf
     with OpenEXR.File({"VIEW": SKY_VIEW, "EXPOSURE": "0.01"}, {"Y": grey}) as file:
@@ -127,6 +127,7 @@ def test_another_programs_grey_exr_and_a_cut_one(tmp_path):
     path.write_bytes(path.read_bytes()[:3000])
     with pytest.raises(InputError, match="cut short"):
         read_picture(path)
+    assert capfd.readouterr().out == ""
 
 
 def test_what_the_user_says_takes_the_place_of_the_header():

@@ -5,7 +5,7 @@ whether any of them clipped. Nothing is demosaiced, so noise falls and no value 
 """
 
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -64,15 +64,15 @@ def plan_window(
     return Window(left * step, top * step, step), rows, columns
 
 
-def _block_sums(plane: NDArray[np.uint16], step: int, cell: int) -> list[NDArray[np.float32]]:
+def _block_sums(plane: NDArray[np.uint16], step: int, cell: int, kind: type) -> list[NDArray]:
     """One array for each place in a colour cell. Whole rows are added first, as that reads memory in order."""
+    add = partial(np.add, dtype=kind)
     sums = []
-    for row in range(cell):
-        lines = plane[row::step].astype(np.float32)
-        for other in range(row + cell, step, cell):
-            lines += plane[other::step]
+    for top in range(cell):
+        lines = reduce(add, (plane[row::step] for row in range(top, step, cell)))
         sums += [
-            reduce(np.add, (lines[:, c::step] for c in range(first, step, cell))) for first in range(cell)
+            reduce(add, (lines[:, column::step] for column in range(left, step, cell)))
+            for left in range(cell)
         ]
     return sums
 
@@ -92,13 +92,15 @@ def bin_raw(
     part = values[top : top + rows * step, left : left + columns * step]
     planes = [part] if cell == 2 else [part[..., colour] for colour in range(3)]
 
+    peak = reduce(np.maximum, (_block_peaks(plane, step) for plane in planes))
+    # Four 14-bit values, the usual block, still fit in 16 bits, which is twice as quick.
+    kind = np.uint16 if int(peak.max()) * (step // cell) ** 2 < 1 << 16 else np.uint32
     signal = np.zeros((3, rows, columns), dtype=np.float32)
-    sums = [total for plane in planes for total in _block_sums(plane, step, cell)]
+    sums = [total for plane in planes for total in _block_sums(plane, step, cell, kind)]
     for colour, total in zip(sensor.colours, sums, strict=True):
         signal[colour] += total
     for colour in range(3):
         blacks = [black for own, black in zip(sensor.colours, sensor.black, strict=True) if own == colour]
         signal[colour] *= 1 / (len(blacks) * (step // cell) ** 2)
         signal[colour] -= sum(blacks) / len(blacks)
-    peak = reduce(np.maximum, (_block_peaks(plane, step) for plane in planes))
     return RawFrame(signal, peak, sensor), window

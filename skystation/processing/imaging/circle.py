@@ -2,12 +2,13 @@
 
 import cv2
 import numpy as np
+from numpy.typing import NDArray
 
 from skystation.processing.imaging.binning import Circle
 from skystation.processing.imaging.picture import Pixels, Window
 
-#: Outside the disc, a frame is darker than this share of its middle.
-_DARK = 0.1
+#: Outside the disc, a frame is darker than one of these shares of its middle.
+_DARK = (0.1, 0.03, 0.3)
 
 
 def find_circle(brightness: Pixels, window: Window) -> Circle | None:
@@ -17,7 +18,14 @@ def find_circle(brightness: Pixels, window: Window) -> Circle | None:
     """
     rows, columns = brightness.shape
     middle = np.median(brightness[rows // 3 : 2 * rows // 3, columns // 3 : 2 * columns // 3])
-    lit = (brightness > _DARK * middle).astype(np.uint8)
+    discs = (_fit_disc((brightness > share * middle).astype(np.uint8)) for share in _DARK)
+    if (disc := next(filter(None, discs), None)) is None:
+        return None
+    return window.left + disc[0] * window.step, window.top + disc[1] * window.step, disc[2] * window.step
+
+
+def _fit_disc(lit: NDArray[np.uint8]) -> Circle | None:
+    rows, columns = lit.shape
     outlines = cv2.findContours(lit, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)[0]
     if not outlines:
         return None
@@ -34,10 +42,6 @@ def find_circle(brightness: Pixels, window: Window) -> Circle | None:
         tolerance = max(1.0, 0.01 * radius)
         kept = points[outside > -tolerance]
     round_enough = np.mean(np.abs(outside) < tolerance) > 0.4
-    if not (round_enough and 0 < x < columns and 0 < y < rows and 0.2 < radius / min(rows, columns) < 1):
+    if not (round_enough and 0 < x < columns and 0 < y < rows and 0.2 < radius / min(rows, columns) < 0.7):
         return None
-    return (
-        float(window.left + x * window.step),
-        float(window.top + y * window.step),
-        float(radius * window.step),
-    )
+    return float(x), float(y), float(radius)
