@@ -11,6 +11,7 @@ from skystation.config.irradiance import ClearSkySettings, QcSettings, TiltSetti
 from skystation.config.sky import SkySettings
 from skystation.drivers.base import Settings
 from skystation.model import ConfigPath, Duration, Model, Site, Size, duration, size
+from skystation.records import Signal
 from skystation.times import DAY
 
 
@@ -116,3 +117,7 @@ class Config(Model):
     clearsky: ClearSkySettings = ClearSkySettings()
     uv: UvSettings = UvSettings()
     tilt: TiltSettings = TiltSettings()
+
+    def signals(self) -> list[Signal]:
+        """Everything that the instruments record."""
+        return [signal for settings in self.instruments for signal in settings.signals()]

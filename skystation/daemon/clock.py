@@ -88,7 +88,7 @@ class ClockWatch:
         #: For the records being taken now.
         self.flags = 0
         #: Whether the clock has leapt without a time service to vouch for it.
-        self.leapt = False
+        self.leapt = now - self._latest > 30 * times.DAY
         #: Called with the size of each step in milliseconds, and the latest time that records have rightly had.
         self.on_step: Callable[[int, int], None] = lambda step, latest: None
 
@@ -105,7 +105,7 @@ class ClockWatch:
         now = self._clock.now()
         if self._latest > now + STEP:
             self._journal.add([ClockStep(now, self._latest + LEAP, self._instruments)])
-            message = f"records dated up to {times.iso(self._latest)} lie in the future, and are flagged as wrongly timed"
+            message = f"records dated up to {times.iso(self._latest)} lie in the future; they are flagged"
             self._journal.report(Event(now, "warning", "", "clock-step", message))
         self._latest = now
 

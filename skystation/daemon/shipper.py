@@ -16,8 +16,9 @@ from skystation.daemon.spool import Spool
 from skystation.errors import StorageError
 from skystation.files import sync
 from skystation.model import Site
-from skystation.records import ClockStep, Event
+from skystation.records import ClockStep, Event, Signal
 from skystation.storage.bulk import upsert
+from skystation.storage.calibrations import Book
 from skystation.storage.database import Database
 from skystation.storage.events import store_events
 from skystation.storage.schema.core import spool_marks, station
@@ -33,7 +34,11 @@ Storer = Callable[[Connection, Batch, Sequence[Entry]], None]
 
 
 class Shipper:
-    def __init__(self, spool: Spool, database: Database, site: Site) -> None:
+    def __init__(self, spool: Spool, database: Database, site: Site, signals: Sequence[Signal] = ()) -> None:
+        """`signals` are declared again if the database turns out not to know them."""
+        self._signals = signals
+        self._file: int | None = None
+        self._logged = ""
         self._spool = spool
         self._database = database
         self._site = site
@@ -79,9 +84,10 @@ class Shipper:
 
     def ship(self) -> None:
         """Store all that is in the spool."""
-        if self.error is not None or not self.ready.is_set():
+        if self.error is not None or not self.ready.is_set() or self._file != self._inode():
             self._database.close()  # it may have been restored or replaced meanwhile
             prepare(self._database, self._site)
+            self._file = self._inode()
             self.ready.set()
             self.tried.set()
         while portion := self._spool.peek():
@@ -91,8 +97,22 @@ class Shipper:
             except StorageError:
                 raise
             except Exception:
+                self._declare_missing()
                 self._store(batches, self._one_by_one)
             self._spool.remove(portion)
+
+    def _inode(self) -> int | None:
+        """SQLite would go on writing to a file that has been deleted or moved away."""
+        path = self._database.path
+        return path.stat().st_ino if path and path.exists() else None
+
+    def _declare_missing(self) -> None:
+        """The declarations at the start of the run may have gone into a database that has since been replaced."""
+        with self._database.write() as connection:
+            known = set(Book(connection).signals())
+            store(
+                connection, self._site, [s for s in self._signals if (s.instrument, s.quantity) not in known]
+            )
 
     def _readable(self, lines: list[bytes]) -> list[Batch]:
         batches = []
@@ -186,7 +206,9 @@ class Shipper:
             now - now % times.HOUR, "error", instrument, "rejected", f"{reason} (see spool/{REJECTED})", now
         )
         store_events(connection, [event])
-        log_event(event)
+        if self._logged != (told := f"{event.time} {event.message}"):
+            self._logged = told
+            log_event(event)
 
 
 def _put(connection: Connection, table: sa.Table, key: str, value: object) -> None:

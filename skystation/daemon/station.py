@@ -118,7 +118,7 @@ class Daemon:
         self._database = stack.enter_context(database_of(self.config, lock_wait=_LOCK_WAIT))
         self.spool = Spool(storage.spool)
         self.journal = Journal(self.spool, storage.state)
-        self.shipper = Shipper(self.spool, self._database, self.config.site)
+        self.shipper = Shipper(self.spool, self._database, self.config.site, self.config.signals())
         shipping = _thread("shipper", self.shipper.run)
         stack.callback(self._finish_shipping, shipping)
         self.shipper.tried.wait(_FIRST_WORD)

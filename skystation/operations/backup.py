@@ -135,7 +135,7 @@ def _fill(snapshot: Path, config: Config, file: Path, source: Database) -> None:
         copy_database(source, copy)
         spool = Spool(snapshot / "spool")
         if spool.waiting:
-            Shipper(spool, copy, config.site).ship()
+            Shipper(spool, copy, config.site, config.signals()).ship()
         check_integrity(copy)
         copy.close()
         with copy.read() as connection:

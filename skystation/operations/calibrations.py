@@ -57,7 +57,7 @@ def add_dated(
     """Store a calibration. Returns it with the periods in which it holds: a later-dated one ends it."""
     with bench.database.write() as connection:
         declared = set(Book(connection).signals())
-        for signal in (s for settings in bench.config.instruments for s in settings.signals()):
+        for signal in bench.config.signals():
             if (signal.instrument, signal.quantity) not in declared:  # the daemon has not run with it yet
                 declare(connection, signal)
         book = Book(connection)

@@ -97,8 +97,12 @@ def test_an_alert_waits_for_a_webhook_that_is_down_and_the_log_keeps_its_secret(
 
 
 def test_a_command_gets_the_alert_as_data(rig, tmp_path):
-    program = f"import os, sys; open({str(tmp_path / 'got')!r}, 'w').write(os.environ['SKYSTATION_STATE'] + sys.stdin.read())"
-    rig.configure(f"[alerts]\ncommand = {json.dumps([sys.executable, '-c', program])}\n")
+    program = (
+        "import os, sys; open(sys.argv[1], 'w').write(os.environ['SKYSTATION_STATE'] + sys.stdin.read())"
+    )
+    rig.configure(
+        f"[alerts]\ncommand = {json.dumps([sys.executable, '-c', program, str(tmp_path / 'got')])}\n"
+    )
     alert = alerts.alert_of(rig.config, 0, "instrument:x", "started", f"$(touch {tmp_path}/ran); `id`")
     assert alerts.deliver(rig.config, "command", alert) == ""
     assert json.loads((tmp_path / "got").read_text().removeprefix("started")) == alert
@@ -155,3 +159,23 @@ def test_status_shows_ages_and_fails_when_data_stop(rig, cli, monkeypatch):
     stopped = cli("status", "-c", rig.file)
     assert stopped.status == 1
     assert "the daemon is not running" in stopped.out
+
+
+def test_retention_is_off_until_configured_and_waits_for_a_sound_clock(rig, monkeypatch):
+    monkeypatch.setattr(
+        "skystation.daemon.housekeeping.Housekeeping.run", lambda self, ready, stopping: stopping.wait()
+    )
+
+    def starts_after_a_year(table, synchronised):
+        rig.configure(table)
+        rig.clock.advance(365 * times.DAY)
+        rig.clock.is_synchronised = synchronised
+        with rig.running() as daemon:
+            assert daemon.shipper.ready.wait(60)
+            daemon.housekeeping._chores()
+        return rig.query("SELECT count(*) FROM events WHERE kind = 'started'")[0][0]
+
+    limited = '[alerts]\nunsynchronised_clock = false\n[retention]\nevents = "30d"\n'
+    assert [starts_after_a_year("", True) for _ in range(2)] == [1, 2]
+    assert starts_after_a_year(limited, False) == 3
+    assert starts_after_a_year(limited, True) == 1

@@ -189,3 +189,17 @@ def test_a_database_from_a_newer_release_is_refused_untouched(rig, cli, monkeypa
         assert result.status == 1
         assert "newer release" in result.out + result.err
     assert rig.config.storage.location.read_bytes() == before
+
+
+def test_a_database_that_is_moved_away_under_the_daemon_is_started_afresh(rig):
+    rig.configure(instrument("global"))
+    with rig.running() as daemon:
+        rig.seconds(2)
+        rig.wait_for("SELECT count(*) FROM readings", [(2,)])
+        eventually(lambda: not daemon.spool.waiting)
+        aside = rig.directory / "aside"
+        aside.mkdir()
+        for path in rig.config.storage.directory.glob("station.db*"):
+            path.rename(aside / path.name)
+        rig.seconds(3)
+    assert rig.sampled("global") == [2, 3, 4]

@@ -46,7 +46,7 @@ def test_sigkill_at_random_moments_loses_and_doubles_nothing(tmp_path, long):
             min((death - moment for death in deaths if death > moment - 0.1), default=1e9) for moment in lost
         ]
         print(
-            f"\n{len(victims)} kills, {len(stored)} samples; {len(lost)} lost, the oldest {max(ages, default=0):.2f} s old"
+            f"\n{len(victims)} kills, {len(stored)} samples, {len(lost)} lost; oldest {max(ages, default=0):.2f} s"
         )
         assert max(ages, default=0) < (1 if long else 30), (
             "the short run shares its machine, so it is not timed"
