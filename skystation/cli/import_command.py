@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from skystation.cli.file_options import SITE, TABLES, file_options, print_notes
+from skystation.cli.file_options import MOMENT, SITE, TABLES, file_options, print_notes
 from skystation.cli.options import DEFAULT_CONFIG, ConfigFile
 from skystation.errors import InputError
 from skystation.formats.hints import Hints
@@ -63,6 +63,7 @@ def _import_frames(importer: "Importer", paths: list[Path]) -> bool:
             paths,
             instrument=importer.instrument,
             timezone=importer.hints.timezone,
+            time=importer.hints.moment(),
             dry_run=importer.dry_run,
         )
     except InputError as error:
@@ -101,7 +102,7 @@ def _checked_name(name: str | None) -> str | None:
     return name
 
 
-@file_options(SITE, TABLES)
+@file_options(SITE, MOMENT, TABLES)
 def command(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Files, or folders of them.")],
     hints: Hints,
@@ -142,6 +143,8 @@ def command(
             ]
             if tables[1:] and not all(done):
                 print(f"{done.count(False)} of {len(tables)} files were refused", file=sys.stderr)
+            if hints.time and not frames:
+                print_notes(["--time is not used: it dates a bracket of frames"])
             if frames:
                 done.append(_import_frames(importer, frames))
             if process and not dry_run:
