@@ -76,6 +76,8 @@ def main(arguments: Sequence[str]) -> int:
 
 
 def run() -> None:
+    # The matrices here are small, and idle BLAS threads spin on cores that sampling and decoding need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     status = main(sys.argv[1:])
     try:
         sys.stdout.flush()

@@ -1,5 +1,6 @@
 """Samples in and out."""
 
+import json
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
@@ -8,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from sqlalchemy import Connection
 
 from skystation import times
@@ -25,7 +26,6 @@ from skystation.storage.schema.core import calibration_log, samples
 SETTLE = 3 * times.SECOND
 _SAMPLES_PER_JOB = 200_000
 _DAYS_PER_JOB = 31
-_KEYS_PER_QUERY = 5000
 
 
 @dataclass(frozen=True)
@@ -97,15 +97,17 @@ def converted(
     return value
 
 
-def _existing(
-    connection: Connection, time: Iterable[int], channels: Collection[int]
-) -> dict[tuple[int, int], float]:
-    moments, found = sorted(set(time)), {}
-    query = sa.select(samples.c.time, samples.c.channel, samples.c.raw).where(samples.c.channel.in_(channels))
-    for first in range(0, len(moments), _KEYS_PER_QUERY):
-        rows = connection.execute(query.where(samples.c.time.in_(moments[first : first + _KEYS_PER_QUERY])))
-        found.update({(moment, channel): raw for moment, channel, raw in rows})
-    return found
+def _stored_at(connection: Connection, time: ArrayLike, channels: Collection[int]) -> dict[str, NDArray[Any]]:
+    """`time`, `channel` and `raw` by key, in order of time. A range would wade through other channels' samples."""
+    moments, column = np.unique(time).tolist(), samples.c
+    if connection.dialect.name == "sqlite":
+        wanted = column.time.in_(sa.select(sa.func.json_each(json.dumps(moments)).table_valued("value")))
+    else:
+        wanted = column.time == sa.any_(sa.literal(moments, sa.ARRAY(sa.BigInteger)))
+    query = sa.select(column.time, column.channel, column.raw).where(
+        wanted, column.channel.in_(list(channels))
+    )
+    return fetch_columns(connection, query.order_by(column.time, column.channel))
 
 
 def _undeclared(instrument: str, quantity: str) -> ValueError:
@@ -130,7 +132,8 @@ def store_polled(connection: Connection, site: Site, polled: Sequence[Sample]) -
         )
         rows.append((sample.time, channel, entry.id, int(sample.flags), sample.lag or 0, sample.raw))
     while rows:
-        taken = set(_existing(connection, (row[0] for row in rows), {row[1] for row in rows}))
+        found = _stored_at(connection, [row[0] for row in rows], {row[1] for row in rows})
+        taken = set(zip(found["time"].tolist(), found["channel"].tolist(), strict=True))
         free, moved = [], []
         for row in sorted(rows, key=lambda row: row[:2]):
             if row[:2] in taken:
@@ -198,26 +201,28 @@ def store_series(
         enqueue(connection, minute_jobs(time), priority)
     if added == len(time):
         return Stored(added)
-    conflicts = _keep_conflicts(connection, names, time.tolist(), channel_of.tolist(), raw.tolist())
+    conflicts = _keep_conflicts(connection, names, time, channel_of, raw)
     return conflicts + Stored(added, len(time) - added - conflicts.conflicting)
 
 
 def _keep_conflicts(
     connection: Connection,
     names: dict[int, tuple[str, str]],
-    time: list[int],
-    channel: list[int],
-    raw: list[float],
+    time: NDArray[np.int64],
+    channel: NDArray[np.int64],
+    raw: NDArray[np.float64],
 ) -> Stored:
-    stored, differing = _existing(connection, time, names), defaultdict(list)
-    for moment, number, value in zip(time, channel, raw, strict=True):
-        if stored[moment, number] != value:
-            differing[number].append((moment, value))
-    total = Stored()
-    for number, readings in differing.items():
-        (instrument, quantity), (moment, value) = names[number], readings[0]
+    """Every time and channel given is in the table by now. Those with another raw value are kept aside."""
+    found, total = _stored_at(connection, time, names), Stored()
+    for number, (instrument, quantity) in names.items():
+        given, own = channel == number, found["channel"] == number
+        stored = found["raw"][own][np.searchsorted(found["time"][own], time[given])]
+        if not (differing := stored != raw[given]).any():
+            continue
+        readings = list(zip(time[given][differing].tolist(), raw[given][differing].tolist(), strict=True))
+        moment, value = readings[0]
         first = (
-            f"{quantity} at {times.iso(moment)} is stored as {stored[moment, number]:.10g}, not {value:.10g}"
+            f"{quantity} at {times.iso(moment)} is stored as {stored[differing][0]:.10g}, not {value:.10g}"
         )
         if new := keep_aside(connection, instrument, quantity, readings):
             message = f"{new} values differ from stored ones and were kept aside in `conflicts`; {first}"
