@@ -19,6 +19,8 @@ from skystation.storage.schema.sky import sky_checks, sky_results
 from skystation.storage.sky_records import span_of
 from skystation.times import HOUR, MINUTE
 
+#: A scan is rejected if any of these failed while it ran.
+COMPONENTS = ("ghi", "dhi", "dni")
 #: A longer mean says too little about the minutes of one scan.
 LONGEST_MEAN = 10 * MINUTE
 _LONGEST_SCAN = HOUR
@@ -35,37 +37,43 @@ def scans_running_at(connection: Connection, time: int) -> list[tuple[str, int]]
 def diffuse_during(connection: Connection, during: Sequence[Scan], instrument: str | None = None) -> Diffuse:
     """Stored minutes of ``dhi``, weighted by their overlap with each scan; half of it must be covered.
 
-    A minute counts as failed only if no instrument has a sound value for it.
+    A scan's irradiance failed if, in one of its minutes, any of `COMPONENTS` was measured and no instrument
+    has a sound value for it. `instrument` chooses among those that measure ``dhi``.
     """
-    durations = {
-        channel.id: max(channel.duration, MINUTE)
+    channels = {
+        channel.id: channel
         for channel in read_channels(connection).values()
-        if channel.quantity == "dhi"
+        if channel.quantity in COMPONENTS
         and channel.duration <= LONGEST_MEAN
-        and instrument in (None, channel.instrument)
+        and (channel.quantity != "dhi" or instrument in (None, channel.instrument))
     }
     count = len(during)
     found = Diffuse(np.full(count, np.nan), np.zeros(count, bool), np.zeros(count, bool))
-    if not durations or not during:
+    if not channels or not during:
         return found
     spans = [(scan.time, min(max(scan.end, scan.time + 1), scan.time + _LONGEST_SCAN)) for scan in during]
     stats = minute_stats.c
     query = sa.select(stats.time, stats.channel, stats.mean, stats.tested, stats.failed).where(
         span_of(minute_stats, min(spans)[0] - LONGEST_MEAN, max(stop for _, stop in spans)),
-        stats.channel.in_(list(durations)),
+        stats.channel.in_(list(channels)),
         stats.mean.is_not(None),
     )
     rows = fetch_columns(connection, query.order_by(stats.time))
-    ends = rows["time"] + np.array([durations[channel] for channel in rows["channel"].tolist()], np.int64)
+    sources = [channels[number] for number in rows["channel"].tolist()]
+    ends = rows["time"] + np.array([max(source.duration, MINUTE) for source in sources], np.int64)
+    measures = {q: np.array([source.quantity == q for source in sources], bool) for q in COMPONENTS}
     for index, (start, stop) in enumerate(spans):
         near = slice(*np.searchsorted(rows["time"], [start - LONGEST_MEAN, stop]))
         edges = np.r_[start, np.arange(start // MINUTE * MINUTE + MINUTE, stop, MINUTE), stop]
         middles = (edges[:-1] + edges[1:])[:, None] / 2
         covers = (rows["time"][near] <= middles) & (middles < ends[near])
         sound = covers & (rows["failed"][near] == 0)
-        known = sound.any(axis=1)
         found.tested[index] = (covers & ((rows["tested"][near] | rows["failed"][near]) != 0)).any()
-        found.failed[index] = (covers.any(axis=1) & ~known).any()
+        found.failed[index] = any(
+            (covers @ own[near] & ~(sound @ own[near])).any() for own in measures.values()
+        )
+        sound &= measures["dhi"][near]
+        known = sound.any(axis=1)
         weights = np.diff(edges)[known]
         if 2 * weights.sum() >= stop - start:
             means = sound[known] @ rows["mean"][near] / sound[known].sum(axis=1)

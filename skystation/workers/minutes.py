@@ -22,6 +22,7 @@ from skystation.records import Event
 from skystation.storage.channels import Channel, read_channels
 from skystation.storage.samples import next_time, read_samples
 from skystation.storage.schema.core import notes, samples, scans
+from skystation.storage.sky import COMPONENTS
 from skystation.times import BEGINNING, DAY, END, HOUR, MINUTE
 from skystation.workers.irradiance.follow_on import follow_on_jobs
 from skystation.workers.irradiance.partners import Partners, interval_of
@@ -55,8 +56,8 @@ def handle(job: Job, bench: Bench) -> Outcome:
         if span := _sampled(connection, start, stop):
             quantities = {channel.quantity for channel in channels.values()}
             outcome.jobs += follow_on_jobs(config, quantities, *span)
-            # Scans are compared with dhi. One of this span may be stored while we work, so any scan counts.
-            if "dhi" in quantities and next_time(connection, scans, BEGINNING, END) is not None:
+            # Scans are judged by irradiance. One of this span may be stored while we work, so any scan counts.
+            if quantities & {*COMPONENTS} and next_time(connection, scans, BEGINNING, END) is not None:
                 outcome.jobs.append(NewJob("scans", *_whole_minutes(*span)))
     for name in judge.partners.strangers():
         message = f'qc.together names "{name}", which is no instrument of this station: its tests do not run'

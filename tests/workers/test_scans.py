@@ -24,13 +24,13 @@ HEADLINE = (
 )
 
 
-def dhi(value, minutes=range(5), name="diffuse"):
+def dhi(value, minutes=range(5), name="diffuse", quantity="dhi"):
     samples = [
-        Sample(name, "dhi", TEN + m * MINUTE + s * SECOND, value + s / 1e3)
+        Sample(name, quantity, TEN + m * MINUTE + s * SECOND, value + s / 1e3)
         for m in minutes
         for s in range(60)
     ]
-    return [Signal(name, "dhi", "W/m²", "W/m²"), *samples]
+    return [Signal(name, quantity, "W/m²", "W/m²"), *samples]
 
 
 def quality(bench):
@@ -79,6 +79,18 @@ def test_a_late_diffuse_reading_gets_the_scan_judged_again(bench, value, expecte
     take_in(bench, *dhi(value, range(1, 5)))
     assert quality(bench) == [expected]
     assert query(bench.database, f"SELECT sky_type, qc, failed_tests {HEADLINE}") == [(12, *expected[:2])]
+
+
+@pytest.mark.parametrize("quantity", ["ghi", "dni"])
+def test_failed_global_or_direct_irradiance_fails_the_scan_too(bench, quantity):
+    take_in(bench, SCANNER, scan_of(12), *dhi(3000, [5], "other", quantity))
+    assert quality(bench) == [("untested", "", "diffuse irradiance")]
+    take_in(bench, *dhi(3000, [2], "other", quantity))
+    assert quality(bench) == [("failed", "irradiance", "diffuse")]
+    take_in(bench, *dhi(100))
+    assert quality(bench) == [("failed", "irradiance", "diffuse")]
+    take_in(bench, *dhi(700, name="spare", quantity=quantity))
+    assert quality(bench) == [("passed", "", "")]
 
 
 def test_diffuse_irradiance_must_cover_half_of_the_scan(bench):
