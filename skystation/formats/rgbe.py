@@ -15,6 +15,8 @@ EFFICACY = 179.0
 LARGEST_SIDE = 8192
 
 _FORMAT = "32-bit_rle_rgbe"
+#: OpenCV reads a header in pieces this long. It takes a newline that begins one for the header's end.
+_OPENCV_PIECE = 127
 _SIZE = re.compile(rb"-Y +(\d{1,9}) +\+X +(\d{1,9}) *\r?\n")
 _END_OF_HEADER = re.compile(rb"\r?\n\r?\n")
 
@@ -23,6 +25,7 @@ def encode_rgbe(rgb: Pixels, header: Mapping[str, str]) -> bytes:
     """A file of `rgb` in cd/m². Whatever a header value holds, it stays on its own line."""
     packed = cv2.imencode(".hdr", rgb[..., ::-1] * np.float32(1 / EFFICACY))[1].tobytes()
     lines = [f"{key}= {re.sub(r'[^ -~]', ' ', value)}" for key, value in header.items()]
+    lines = [line if len(line) % _OPENCV_PIECE else f"{line} " for line in lines]
     return "\n".join(["#?RADIANCE", *lines, f"FORMAT={_FORMAT}"]).encode() + packed[packed.index(b"\n\n") :]
 
 

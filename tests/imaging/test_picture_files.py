@@ -65,6 +65,12 @@ def test_fisheye_views_point_where_radiances_own_rays_do(tmp_path, view):
     assert scenes.error(found, scenes.truth(SKY, 200)) == pytest.approx((0, 1), abs=0.004)
 
 
+def test_opencv_opens_a_file_whatever_the_length_of_its_header_lines():
+    for length in range(300):
+        content = encode_rgbe(PICTURE.rgb[45:53, 45:53], {"PROBLEMS": "x" * length})
+        assert cv2.imdecode(np.frombuffer(content, np.uint8), cv2.IMREAD_UNCHANGED) is not None, length
+
+
 def test_text_cannot_add_header_lines(tmp_path):
     write_picture(tmp_path / "a.hdr", replace(PICTURE, problems=("a.jpg\nEXPOSURE=9\r\n\nVIEW= -vtv é",)))
     header = (tmp_path / "a.hdr").read_bytes().split(b"\n\n")[0].decode("ascii")
