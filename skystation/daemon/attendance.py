@@ -15,7 +15,7 @@ from skystation.records import Event
 #: Misses with one cause share an event for as long as they come less than this apart.
 SAME_FAULT = times.HOUR
 
-_LATE = ("late", "the poll could not start in its slot: the bus was busy, or the computer stalled")
+LATE = ("late", "the poll could not start in its slot: the bus was busy, or the computer stalled")
 
 
 class Attendance:
@@ -28,7 +28,7 @@ class Attendance:
         self._lock = threading.RLock()
         self._last = 0
         self._open: dict[str, Event] = {}
-        self._skipped_for = _LATE
+        self._skipped_for = LATE
         #: Since the daemon started.
         self.missed = 0
 
@@ -57,7 +57,7 @@ class Attendance:
 
     def _skipped_before(self, slot: int) -> list[Event]:
         gap = slots_between(self._site, self._settings.every, self._settings.min_elevation, self._last, slot)
-        reason, self._skipped_for, self._last = self._skipped_for, _LATE, slot
+        reason, self._skipped_for, self._last = self._skipped_for, LATE, slot
         return [self._count(gap, *reason)] if gap else []
 
     def _count(self, gap: Slots, cause: str, message: str) -> Event:

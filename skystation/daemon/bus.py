@@ -1,17 +1,20 @@
 """A bus: one thread that polls its instruments in turn, and is replaced if it hangs."""
 
+import json
 import logging
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+from skystation import times
+from skystation.daemon.attendance import LATE
 from skystation.daemon.poller import PATIENCE, Poller, describe
 from skystation.drivers.base import Driver
 from skystation.errors import SkystationError
-from skystation.records import Record
+from skystation.records import Checkpoint, Record
 
 log = logging.getLogger("skystation.daemon")
 
@@ -20,6 +23,8 @@ log = logging.getLogger("skystation.daemon")
 IDLE_EVERY, ABORT_GRACE, LONGEST_WAIT = 5.0, 2.0, 30.0
 #: Threads that may be stuck in one instrument's driver before it is left alone.
 MOST_STUCK = 3
+#: A sample is dated by its slot, so a poll that cannot start within this time is left out.
+STALE = times.MINUTE
 
 
 @dataclass
@@ -29,7 +34,8 @@ class _Call:
     #: None for opening ahead of time, and for keep-alives.
     slot: int | None
     started: float = field(default_factory=time.monotonic)
-    aborted: bool = False
+    #: The `time.monotonic` at which it was told to return.
+    aborted: float | None = None
     abandoned: bool = False
 
 
@@ -77,14 +83,11 @@ class Bus:
         """Call this a few times a second, from another thread."""
         with self._changed:
             call = self._call
-            if (
-                call is None
-                or (overrun := time.monotonic() - call.started - call.poller.settings.deadline) < 0
-            ):
+            if call is None or time.monotonic() - call.started < call.poller.settings.deadline:
                 return
             if not call.aborted:
                 self._abort(call)
-            elif overrun > ABORT_GRACE:
+            elif time.monotonic() - call.aborted > ABORT_GRACE:
                 # Python cannot kill a thread. It is left behind, and whatever it brings back is too late to trust.
                 call.abandoned, self._call = True, None
                 self._stuck[call.poller].append(self._thread)
@@ -112,7 +115,7 @@ class Bus:
         )
 
     def _abort(self, call: _Call) -> None:
-        call.aborted = True
+        call.aborted = time.monotonic()
         threading.Thread(target=_quietly, args=[call.driver.abort], daemon=True).start()
 
     def _hung(self, call: _Call) -> None:
@@ -164,6 +167,8 @@ class Bus:
                 poller.missed(slot, "suspended", reason)
             elif self._given_up(poller):
                 poller.missed(slot, "hung", poller.error)
+            elif self._now() - slot > STALE:
+                poller.attendance.absent(slot, *LATE)
             elif not poller.resting(slot):
                 return poller, slot
         while self._unopened:
@@ -174,15 +179,13 @@ class Bus:
 
     def _make(self, call: _Call) -> None:
         poller, driver = call.poller, call.driver
-        records, started, identity = list[Record](), 0, None
+        records, started, identity, began = list[Record](), 0, None, self._now()
         failure: Exception | None = None
         try:
             if not poller.is_open:
                 identity = driver.open() or poller.settings.driver
             if call.slot is not None and not call.abandoned:
-                started, records = self._now(), list(driver.read(call.slot))
-                if strays := [record for record in records if not isinstance(record, Record)]:
-                    raise TypeError(f"read() gave {strays[0]!r:.60}, which is not a record")
+                started, records = self._now(), _checked(driver.read(call.slot))
             elif identity is None:
                 driver.idle()
         except Exception as error:
@@ -193,7 +196,7 @@ class Bus:
             _quietly(driver.close)
         with self._changed:
             if not call.abandoned:
-                self._settle(call, identity, started, records, failure)
+                self._settle(call, identity, started if failure is None else began, records, failure)
                 self._call = None
 
     def _settle(
@@ -204,6 +207,7 @@ class Bus:
         records: list[Record],
         failure: Exception | None,
     ) -> None:
+        """`started` is when the reading began or, after a failure, the whole call."""
         poller = call.poller
         if identity is not None:
             poller.opened(identity)
@@ -216,9 +220,30 @@ class Bus:
                     poller.emit(record)
             self._hung(call)
         elif failure:
-            poller.failed(call.slot, type(failure).__name__, describe(failure))
+            cost = self._hindrance(poller, self._now() - started)
+            poller.failed(call.slot, type(failure).__name__, describe(failure), cost)
         elif call.slot is not None:
             poller.succeeded(call.slot, started, records)
+
+    def _hindrance(self, poller: Poller, held: int) -> int:
+        """The milliseconds for which a failed call `held` the bus, if that can cost a healthy neighbour a slot."""
+        hindered = [p for p in self.pollers if p is not poller and not p.failures and held > p.settings.every]
+        for other in hindered:
+            message = f'"{poller.settings.name}" held the bus while it failed to answer'
+            other.attendance.explain_next_gap("neighbour", message)
+        return held if hindered else 0
+
+
+def _checked(given: Iterable[object]) -> list[Record]:
+    """Raises TypeError for what a driver must not return, while that still costs only its own slot."""
+    records = []
+    for record in given:
+        if not isinstance(record, Record):
+            raise TypeError(f"read() gave {record!r:.60}, which is not a record")
+        if isinstance(record, Checkpoint):
+            json.dumps(record.state)
+        records.append(record)
+    return records
 
 
 def _quietly(action: Callable[[], None]) -> None:

@@ -20,10 +20,14 @@ log = logging.getLogger("skystation.daemon")
 #: After this many failures in a row an instrument is tried less often, to leave the bus to its neighbours.
 PATIENCE = 3
 LONGEST_PAUSE = 8 * times.SECOND
+#: Where each attempt costs its neighbours slots, the pause grows to this many attempts' time, within a limit.
+YIELDING, LONGEST_YIELD = 100, 5 * times.MINUTE
 #: How long data must be lacking before that is a fault.
 GRACE = 10 * times.SECOND
 _NO_VALUE = int(NO_VALUE)  # plain integers are much faster than flags
 _BYTES = {Sample: 40, Scan: 5000}
+#: Radiometers give it only now and then, and it says nothing of whether they measure.
+_TEMPERATURE = "body_temperature"
 
 
 def describe(error: Exception) -> str:
@@ -49,7 +53,7 @@ class Poller:
         self.failures = 0
         self.error = ""
         self._cause = ""
-        self._retry_at = 0
+        self._rest = range(0)
         self.last_good: int | None = saved.get("last_good")
         #: The first slot since the last good datum, and the number of such slots.
         self._wanting_since: int | None = saved.get("wanting_since")
@@ -60,6 +64,9 @@ class Poller:
 
         signals = settings.signals()
         self._signals = {(s.instrument, s.quantity) for s in signals if s.quantity not in ("", "status")}
+        self._measurements = {
+            signal for signal in self._signals if signal[1] != _TEMPERATURE
+        } or self._signals
         self._records_data = bool(signals)
         journal.add(replace(signal, time=context.now()) for signal in signals)
         self.attendance = Attendance(settings, context.site, journal)
@@ -90,7 +97,7 @@ class Poller:
 
     def resting(self, slot: int) -> bool:
         """Whether to leave out this slot, after repeated failures. If so, it has been counted."""
-        if not self._retry_at - LONGEST_PAUSE <= slot < self._retry_at:
+        if slot not in self._rest:
             return False
         self.missed(slot, self._cause, self.error)
         return True
@@ -99,11 +106,11 @@ class Poller:
         self.attendance.attended(slot, self._prepared(records, lag=started - slot))
         if self.failures >= PATIENCE:
             log.info("%s: answers again, after %d failed polls", self.settings.name, self.failures)
-        self.failures, self.error, self._retry_at = 0, "", 0
+        self.failures, self.error, self._rest = 0, "", range(0)
         self._judge(slot, records)
 
-    def failed(self, slot: int | None, cause: str, message: str) -> None:
-        """`slot` is None if no poll was due."""
+    def failed(self, slot: int | None, cause: str, message: str, cost: int = 0) -> None:
+        """`slot` is None if no poll was due. `cost` is the milliseconds for which it kept neighbours waiting."""
         self.error, self._cause = message, cause
         if slot is None:
             self._journal.report(
@@ -112,7 +119,9 @@ class Poller:
             return
         self.failures += 1
         if self.failures >= PATIENCE:
-            self._retry_at = slot + min(times.SECOND << min(self.failures - PATIENCE, 10), LONGEST_PAUSE)
+            doubling = 2 ** min(self.failures - PATIENCE, 10)
+            yielded = min(cost * min(4 * doubling**2, YIELDING), LONGEST_YIELD)
+            self._rest = range(slot, slot + max(min(doubling * times.SECOND, LONGEST_PAUSE), yielded))
         self.missed(slot, cause, message)
 
     def missed(self, slot: int, cause: str, message: str) -> None:
@@ -134,15 +143,16 @@ class Poller:
         overdue = (
             since is not None and self._wanting > 1 and now - since >= max(GRACE, self.driver.quiet_limit)
         )
-        if overdue or (self.error and not self._identity and self.last_good is None):
-            age = "yet" if self.last_good is None else f"for {times.span_text(now - self.last_good)}"
-            return f"no good data {age}" + (f": {self.error}" if self.error else "")
         with self._lock:
             lacking = sorted(signal for signal, start in self._lacking.items() if now - start >= GRACE)
-        if lacking:
-            names = ", ".join(f"{quantity} of {instrument}" for instrument, quantity in lacking)
-            return f"no valid {names}: the reading is missing, out of range or flagged by the instrument"
-        return ""
+        names = ", ".join(q if name == self.settings.name else f"{q} of {name}" for name, q in lacking)
+        invalid = (
+            names and f"no valid {names}; the reading is missing, out of range or flagged by the instrument"
+        )
+        if overdue or (self.error and not self._identity and self.last_good is None):
+            age = "yet" if self.last_good is None else f"for {times.span_text(now - self.last_good)}"
+            return ": ".join(filter(None, (f"no good data {age}", self.error or invalid)))
+        return invalid
 
     def _prepared(self, records: Sequence[Record], lag: int) -> list[Record]:
         prepared: list[Record] = []
@@ -170,11 +180,14 @@ class Poller:
         samples = [r for r in records if isinstance(r, Sample)]
         valid = {(s.instrument, s.quantity) for s in samples if not s.flags & _NO_VALUE} & self._signals
         if samples:
+            given = {(s.instrument, s.quantity) for s in samples} & self._signals
             with self._lock:
-                self._lacking = {signal: self._lacking.get(signal, slot) for signal in self._signals - valid}
+                wanted = self._measurements | given | self._lacking.keys()
+                self._lacking = {signal: self._lacking.get(signal, slot) for signal in wanted - valid}
         problems = [r.problem for r in records if isinstance(r, Bracket)]
         whole = "" in problems or any(isinstance(r, Scan) for r in records)
-        if valid or whole or not (self._records_data or problems) or (samples and not self._signals):
+        measured = valid & self._measurements
+        if measured or whole or not (self._records_data or problems) or (samples and not self._signals):
             self.last_good, self._wanting_since, self._wanting = self._context.now(), None, 0
         else:
             self.error = problems[0] if problems else ""

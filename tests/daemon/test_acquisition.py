@@ -10,6 +10,8 @@ from skystation.daemon.station import Daemon
 from skystation.drivers.base import NoAnswer
 from skystation.errors import SkystationError
 from skystation.records import Checkpoint, Event, Flag, Sample
+from skystation.simulator.radiometers import KippZonen
+from skystation.simulator.wire import SerialWire
 from tests.daemon.scripted import NOON, instrument
 from tests.stations import eventually
 
@@ -229,3 +231,87 @@ def test_workers_are_replaced_and_make_the_minutes(rig):
     assert rig.query("SELECT message FROM events WHERE kind = 'worker-died'") == [
         ("a worker was ended by signal 9 (Killed), and is replaced",)
     ]
+
+
+def test_a_dead_unit_with_a_long_timeout_costs_its_neighbour_few_slots(rig):
+    rig.configure(instrument("dead", wire="a"), instrument("alive", wire="a"))
+
+    def time_out(driver, slot):
+        for _ in range(3):
+            rig.clock.advance(1000)
+            rig.daemon.acquisition.tick()
+        silent(driver, slot)
+
+    rig.scripts["dead"] = time_out
+    with rig.running() as daemon:
+        rig.seconds(1000)
+        del rig.scripts["dead"]
+        rig.seconds(301)
+        assert daemon.faults == {}
+    [(_, _, count, message)] = rig.missed("alive")
+    assert count <= 8 * 3
+    assert message == '"dead" held the bus while it failed to answer'
+
+
+def test_a_slot_that_is_long_past_is_missed_and_not_filled_with_a_later_reading(rig):
+    rig.configure(instrument("global", every="10min"))
+    with rig.running():
+        rig.seconds(1, step=1000 + 9 * times.MINUTE)
+        rig.seconds(1, step=times.MINUTE)
+    assert rig.sampled("global") == [600]
+    assert [event[:3] for event in rig.missed("global")] == [(0, 0, 1)]
+
+
+def test_a_poll_that_was_frozen_with_the_computer_gets_its_grace_before_another_thread_takes_the_port(
+    rig, monkeypatch
+):
+    monkeypatch.setattr(bus, "ABORT_GRACE", 600)
+    rig.configure(instrument("global"))
+    entered, release = threading.Event(), threading.Event()
+    rig.scripts["global"] = lambda driver, slot: entered.set() or (None if release.wait(60) else [])
+    with rig.running() as daemon:
+        [line] = daemon.acquisition.buses
+        thread = line._thread
+        rig.clock.advance(1000)
+        daemon.acquisition.tick()
+        assert entered.wait(60)
+        line._call.started -= 3600
+        for _ in range(3):
+            line.enforce_deadline()
+        release.set()
+        assert line._thread is thread
+
+
+@pytest.fixture
+def radiometer(rig):
+    sensor = KippZonen(lambda: 812)
+    keys = {"port": "line", "parity": "N", "quantity": "ghi", "timeout": "30s"}
+    with SerialWire(rig.directory / "line", [sensor]):
+        yield sensor, lambda **more: rig.configure(instrument("global", "kipp-zonen-smart", **keys, **more))
+
+
+def test_a_temperature_that_is_read_only_now_and_then_is_no_fault(rig, radiometer):
+    radiometer[1](diagnostics_every="1min")
+    with rig.running() as daemon:
+        rig.seconds(30)
+        assert daemon.faults == {}
+
+
+def test_a_valid_temperature_is_no_good_datum_from_a_radiometer_that_is_blind(rig, radiometer):
+    sensor, configure = radiometer
+    configure()
+    with rig.running() as daemon:
+        rig.seconds(1)
+        sensor.status = 1
+        rig.seconds(30)
+        assert daemon.faults["instrument:global"].startswith("global: no good data for 30 s: no valid ghi")
+
+
+def test_a_state_that_cannot_be_saved_stops_no_records(rig):
+    rig.configure(instrument("buggy"), instrument("global"))
+    rig.scripts["buggy"] = lambda driver, slot: [Checkpoint("buggy", {"seen": {slot}})]
+    with rig.running():
+        for second in range(1, 4):
+            rig.seconds(1)
+            rig.wait_for("SELECT count(*) FROM readings", [(second,)])
+    assert "not JSON serializable" in rig.missed("buggy")[0][3]
