@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from skystation import times
-from skystation.cli import calibrate_camera, calibrate_scanner
+from skystation.cli import calibrate_camera, calibrate_clearsky, calibrate_scanner
 from skystation.cli.options import DEFAULT_CONFIG, ConfigFile, time_option
 from skystation.cli.progress import say
 
@@ -17,6 +17,7 @@ command = typer.Typer(
 )
 command.command("camera")(calibrate_camera.command)
 command.command("scanner")(calibrate_scanner.command)
+command.command("clearsky")(calibrate_clearsky.command)
 
 
 @command.command("add")
