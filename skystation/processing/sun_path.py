@@ -6,10 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from skystation.model import Site
-from skystation.processing.sun import Algorithm, distance_factor, milliseconds, solar_position
+from skystation.processing.sun import Algorithm, air_mass, distance_factor, milliseconds, solar_position
 from skystation.times import MINUTE
 
 _MOST_STEPS = 288
+#: B of the clear-sky beam A / (1 + B * air mass) on a middling day.
+_SCATTERING = 0.27
 
 
 class SunPath:
@@ -74,8 +76,19 @@ class SunPath:
 
     @cached_property
     def cos_zenith(self) -> NDArray[np.float64]:
-        """What turns an interval's mean normal beam into its mean horizontal beam; negative at night."""
+        """The mean over the sunlit part of each interval; negative at night."""
         return self.sunlit_mean(self.point_cosines)
+
+    @cached_property
+    def beam_cosine(self) -> NDArray[np.float64]:
+        """What turns an interval's mean normal beam into its mean horizontal beam; negative at night.
+
+        Each moment counts by its clear-sky beam, which in a low sun's hour lies mostly at the higher end.
+        """
+        if self._single:
+            return self.cos_zenith
+        beam = np.nan_to_num(1 / (1 + _SCATTERING * air_mass(self.points.zenith)), nan=1.0)
+        return self.sunlit_mean(beam * self.point_cosines) / self.sunlit_mean(beam)
 
     @cached_property
     def zenith(self) -> NDArray[np.float64]:

@@ -200,3 +200,17 @@ def test_real_months_raise_no_clock_warning_until_they_are_shifted(reference):
     time, values = lyngby(reference)
     assert shifts(values, time, LYNGBY) == []
     assert len(shifts(values, time + HOUR, LYNGBY)) > 0.65 * len(time) * MINUTE / DAY
+
+
+@pytest.mark.parametrize("latitude", [0, 43, 56])
+@pytest.mark.parametrize("first", [0, 20, 40])
+def test_hourly_means_of_sound_minutes_close_at_sunrise_and_sunset(latitude, first):
+    site, time = Site(latitude=latitude, longitude=0), minutes(JUNE + 90 * DAY + first * MINUTE)
+    sky = clear_sky(time, site)
+    sky["ghi"] = sky["dni"] * np.maximum(np.cos(np.radians(spa(time + 30_000, site).zenith.to_numpy())), 0)
+    sky["ghi"], sky["dhi"] = sky["ghi"] + sky["dhi"] / 2, sky["dhi"] / 2
+    hours = {quantity: sky[quantity].reshape(24, 60).mean(axis=1) for quantity in ("ghi", "dni", "dhi")}
+    assert set(flags_of(hours, time[::60], HOUR, site)["ghi"].outcome(Check.CLOSURE)) == {
+        "passed",
+        "untested",
+    }

@@ -120,7 +120,7 @@ def _clear_sky(values: Values, sun: SunPath, extra: Floats) -> Iterator[_Outcome
 def _redundancy(values: Values, sun: SunPath) -> Iterator[_Outcome]:
     ghi, dni, dhi = values["ghi"], values["dni"], values["dhi"]
     high_sun, day = sun.zenith < 75, sun.zenith < 93
-    total = dni * sun.cos_zenith + dhi
+    total = dni * sun.beam_cosine + dhi
     closes = _between(ghi / total, np.where(high_sun, 0.92, 0.85), np.where(high_sun, 1.08, 1.15))
     yield _Outcome(Check.CLOSURE, ("ghi", "dni", "dhi"), day & (total >= 50), closes)
     below = _between(dhi / ghi, 0, np.where(high_sun, 1.05, 1.10))
