@@ -98,6 +98,12 @@ def test_bsrn(tmp_path, change):
     }
 
 
+def test_a_damaged_horizon_or_a_minute_1440_costs_no_other_bsrn_value(tmp_path):
+    record = read(tmp_path / "month", bsrn().replace("90  2  -1 -1", "90").replace("  2  601 ", "  2 1440 "))
+    np.testing.assert_array_equal(record.values["ghi"], [600, 1002])
+    assert any("'2 1440" in note for note in record.notes)
+
+
 def test_a_lost_bsrn_line_does_not_shift_the_rest(tmp_path):
     lines = bsrn((600, 601, 602)).splitlines(keepends=True)
     del lines[lines.index("*C0100\n") + 2]

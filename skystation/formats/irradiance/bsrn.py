@@ -1,4 +1,7 @@
-"""BSRN station-to-archive files, through pvlib's reader: logical records 0100 and 0300."""
+"""BSRN station-to-archive files, through pvlib's reader: logical records 0100 and 0300.
+
+A time is the start of its interval, as pvlib's documentation quotes from the BSRN's own.
+"""
 
 import io
 import re
@@ -24,6 +27,8 @@ _FIELDS = {
     "relative_humidity": ("relative_humidity", SAME),
     "pressure": ("pressure", Conversion(100)),
 }
+#: Of record 0004. The horizon follows, which is not used, and would refuse a month if it were damaged.
+_STATION_LINES = 7
 _NUMBER = r" +(?:-?\d{1,4}|-?\d{0,3}\.\d?)"
 _MINUTE = r" *(\d\d?) +(\d{1,4})"
 #: A minute of record 0100 is two lines; one of record 0300 is one.
@@ -84,6 +89,7 @@ def open_bsrn(path: Path, hints: Hints) -> Source:
         lacking = "0004 (the station)" if basic else "0100 (the basic measurements)"
         raise InputError(f"{path}: the BSRN file has no readable logical record {lacking}")
     parts = {number: [line for _, line in records[number]] for number in ("0001", "0004")}
+    del parts["0004"][_STATION_LINES:]
     parts |= {"0100": list(basic.values()), "0300": list(upward.values())}
     clean = "".join(f"*U{key}\n" + "\n".join(lines).rstrip() + "\n" for key, lines in parts.items() if lines)
     try:
