@@ -122,7 +122,7 @@ def test_tilt_gives_uv_and_its_dose(run, sky):
         ("tilt", ["ghi", "dhi"], ["--tilt", 40], 2, "--azimuth"),
         ("tilt", ["ghi", "dhi"], ["--tilt", "nan", "--azimuth", 0], 2, "not from 0 to 180"),
         ("tilt", ["ghi", "dhi"], [*SOUTH, "--model", "peres"], 2, "'peres'"),
-        ("clearsky", ["ghi"], [], 1, "dni"),
+        ("clearsky", ["ghi"], [], 1, "dni=NAME, if one of its columns is misnamed"),
         ("clearsky", ["dni"], ["--derive-bounds"], 1, "at least 30 days"),
         ("clearsky", ["dni"], ["--b-bounds", "1,0"], 2, "LOW,HIGH"),
         ("clearsky", ["dni"], ["--minutes", "--compare"], 2, "cannot be combined"),

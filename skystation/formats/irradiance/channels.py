@@ -190,7 +190,8 @@ def choose_channels(
     if len(problems) == earlier and (lacking or not radiation):
         options = " ".join(f"--column {quantity}=NAME" for quantity in lacking or ["ghi"])
         what = " or ".join(lacking) or "irradiance"
-        problems.append(f"no column is known to be {what}: give {options}, from {listing(others, 60)}")
+        among = f"from {listing(others, 60)}" if others else "if one of its columns is misnamed"
+        problems.append(f"no column is known to be {what}: give {options}, {among}")
     if renamed := [
         c.channel for c in choices if names.split_unit(c.channel.column)[0].lower() != c.channel.quantity
     ]:
