@@ -134,7 +134,7 @@ def compare(names, paths, repeats):
     ours = min(runs["skystation"])
     for name in names:
         wall, processor, peak = min(runs[name])[:3]
-        ratio = f"  skystation takes {ours[0] / wall:.2f} of its time: {wall / ours[0]:.1f} times as fast"
+        ratio = f"  ours / theirs {ours[0] / wall:.2f}, theirs / ours {wall / ours[0]:.1f}"
         print(
             f"  {name:15}{wall:6.2f} s {processor:6.2f} s of CPU {peak:6.0f} MB{ratio * (name != 'skystation')}"
         )

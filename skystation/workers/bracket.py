@@ -22,6 +22,7 @@ from skystation.processing.sun import solar_position
 from skystation.records import Bracket, Event, Flag, Frame
 from skystation.storage import image_archive
 from skystation.storage.calibrations import Book
+from skystation.storage.notes import BadPeriods
 from skystation.storage.schema.core import brackets, frames
 from skystation.storage.schema.sky import merges
 from skystation.storage.sky_records import read_brackets, span_of
@@ -48,6 +49,7 @@ def handle(job: Job, bench: Bench) -> Outcome:
         ).all()
         merged_before = connection.scalar(sa.select(merges.c.frames).where(span_of(merges, *span))) or 0
         calibration = Book(connection).at(bracket.instrument, "", bracket.time)
+        logged_bad = BadPeriods(connection).touch(bracket.instrument, bracket.time, bracket.end)
 
     # Never JPEG in place of RAW: it may have another size and scale than the calibration's.
     kind = "raw" if any(file.format == "raw" for file in files) else "jpeg"
@@ -58,7 +60,7 @@ def handle(job: Job, bench: Bench) -> Outcome:
         if calibration and calibration.parameters["kind"] == "camera"
         else CameraCalibration()
     )
-    work = _Work(bracket, bench.config, calibration.id if calibration else None)
+    work = _Work(bracket, bench.config, calibration.id if calibration else None, logged_bad)
     if camera.circle is None:
         work.refuse(_NO_CIRCLE, reported_at=bracket.time // times.DAY * times.DAY)
         return work.outcome()
@@ -75,7 +77,8 @@ def handle(job: Job, bench: Bench) -> Outcome:
 class _Work:
     """What one bracket comes to, gathered step by step."""
 
-    def __init__(self, bracket: Bracket, config: Config, calibration: int | None) -> None:
+    def __init__(self, bracket: Bracket, config: Config, calibration: int | None, logged_bad: bool) -> None:
+        self._logged_bad = logged_bad
         self._bracket, self._config, self._calibration = bracket, config, calibration
         self._site = config.site.latitude, config.site.longitude
         sun = solar_position((bracket.time + max(bracket.time, bracket.end)) // 2, *self._site)
@@ -134,7 +137,8 @@ class _Work:
     def _classify(self, picture: SkyPicture) -> None:
         bracket, settings = self._bracket, self._config.sky
         found = classify_picture(picture, self._sun, self._config.images.methods, settings)
-        checks = check_scans({"luminance": found.scan}, *self._sun, parameters=settings)["luminance"]
+        scan = {"luminance": found.scan}
+        checks = check_scans(scan, *self._sun, parameters=settings, logged_bad=self._logged_bad)["luminance"]
         self._types.add(
             bracket.instrument, bracket.time, self._sun, found.answers, checks, calibration=self._calibration
         )

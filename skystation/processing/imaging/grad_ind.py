@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from skystation.processing.imaging.picture import Pixels
 from skystation.processing.imaging.sampling import along
 from skystation.processing.sky import cie
+from skystation.processing.sky.result import MeasuredFunction
 
 Floats = NDArray[np.floating]
 
@@ -39,8 +40,8 @@ def _almucantar(grid: Pixels, sun: tuple[float, float], zenith: float, side: int
     return values / (reference.mean() if reference.size else np.nan), distance
 
 
-def indicatrix_residuals(grid: Pixels, sun: tuple[float, float], sides: Sequence[int]) -> Floats | None:
-    """RMSD from the six indicatrix groups, or None if too little of the almucantars is measured."""
+def _indicatrix(grid: Pixels, sun: tuple[float, float], sides: Sequence[int]) -> tuple[Floats, Floats]:
+    """Values and distances from the sun, by almucantar, then side, then turn."""
     sun_zenith = 90 - sun[1]
     # The sun's own almucantar, or the nearest that reaches past 90° from the sun.
     nearest = min(max(sun_zenith, 90 + _RIGHT_ANGLE_WITHIN - sun_zenith), _ZENITH_ANGLES[-1])
@@ -48,9 +49,15 @@ def indicatrix_residuals(grid: Pixels, sun: tuple[float, float], sides: Sequence
     for almucantars in choices:  # the second choice is ours, for a low sun's almucantar behind the skyline
         curves = [_almucantar(grid, sun, zenith, side) for zenith in almucantars for side in sides]
         values, distance = np.concatenate(curves, axis=1)
-        if (residuals := _rmsd(values, cie.indicatrices(distance))) is not None:
-            return residuals
-    return None
+        if np.count_nonzero(np.isfinite(values)) >= _LEAST_POINTS:
+            break
+    return values, distance
+
+
+def indicatrix_residuals(grid: Pixels, sun: tuple[float, float], sides: Sequence[int]) -> Floats | None:
+    """RMSD from the six indicatrix groups, or None if too little of the almucantars is measured."""
+    values, distance = _indicatrix(grid, sun, sides)
+    return _rmsd(values, cie.indicatrices(distance))
 
 
 def _cone(grid: Pixels, sun: tuple[float, float], distance: float, sides: Sequence[int]) -> Floats:
@@ -62,10 +69,10 @@ def _cone(grid: Pixels, sun: tuple[float, float], distance: float, sides: Sequen
     return np.concatenate([along(grid, sun[0] + side * turn, 90 - _ZENITH_ANGLES) for side in sides])
 
 
-def gradation_residuals(
+def _gradation(
     relative: Pixels, sun: tuple[float, float], sides: Sequence[int], indicatrix_group: int
-) -> Floats | None:
-    """RMSD from the six gradation groups, of luminance `relative` to the zenith (eqs. 13 to 15)."""
+) -> Floats:
+    """Values by cone, then side, then zenith angle."""
     sun_zenith = 90 - sun[1]
     curves = [_cone(relative, sun, sun_zenith, sides)]
     if sun_zenith < 45:
@@ -73,5 +80,35 @@ def gradation_residuals(
         ratios = (curves[0] / wide)[np.isfinite(curves[0] / wide)]
         # f(Zs) links the two cones. Under a sun above 60° they share no almucantar to measure it on.
         curves.append(wide * (ratios.mean() if ratios.size else cie.indicatrix(indicatrix_group, sun_zenith)))
+    return np.concatenate(curves)
+
+
+def gradation_residuals(
+    relative: Pixels, sun: tuple[float, float], sides: Sequence[int], indicatrix_group: int
+) -> Floats | None:
+    """RMSD from the six gradation groups, of luminance `relative` to the zenith (eqs. 13 to 15)."""
+    values = _gradation(relative, sun, sides, indicatrix_group)
     standard = cie.gradations(_ZENITH_ANGLES) / cie.gradations([0.0])
-    return _rmsd(np.concatenate(curves), np.tile(standard, len(curves) * len(sides)))
+    return _rmsd(values, np.tile(standard, len(values) // len(_ZENITH_ANGLES)))
+
+
+def functions(relative: Pixels, sun: tuple[float, float]) -> tuple[MeasuredFunction, MeasuredFunction] | None:
+    """The whole sky's gradation and indicatrix, or None if too little of either is measured."""
+
+    def by_side(points: Floats, length: int) -> Floats:
+        return points.reshape(-1, 2, length).swapaxes(0, 1).reshape(2, -1)
+
+    sides = (-1, 1)
+    if (by_indicatrix := indicatrix_residuals(relative, sun, sides)) is None:
+        return None
+    group = int(by_indicatrix.argmin()) + 1
+    if (by_gradation := gradation_residuals(relative, sun, sides, group)) is None:
+        return None
+    gradation = by_side(_gradation(relative, sun, sides, group), len(_ZENITH_ANGLES))
+    indicatrix, distance = (by_side(each, len(_TURNS)) for each in _indicatrix(relative, sun, sides))
+    return (
+        MeasuredFunction(
+            np.resize(_ZENITH_ANGLES, gradation.shape), gradation, int(by_gradation.argmin()) + 1
+        ),
+        MeasuredFunction(distance, indicatrix, group),
+    )

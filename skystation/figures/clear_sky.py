@@ -1,0 +1,122 @@
+"""Clear-sky hours and the A-B curve, after Larrañeta, Reno, Lillo-Bravo and Silva-Pérez."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from numpy.typing import ArrayLike
+
+from skystation.figures import style
+from skystation.processing.clearsky.ab_model import Bounds
+from skystation.processing.clearsky.minutes import Agreement
+
+_CLEAR = "#fbe3ad"
+
+
+class DniDay(NamedTuple):
+    """One day. Times are hours of mean solar time, and irradiance is in W/m²."""
+
+    title: str
+    #: The start of each hour, its mean DNI, and whether it is clear.
+    hour: ArrayLike
+    dni: ArrayLike
+    clear: ArrayLike
+    #: Times and values of the A-B curve, and of the finer measurements.
+    curve: tuple[ArrayLike, ArrayLike]
+    measured: tuple[ArrayLike, ArrayLike] = ((), ())
+
+
+def dni_days_figure(days: Sequence[DniDay]) -> Figure:
+    """Each day's DNI beside its A-B curve, with the clear hours shaded."""
+    figure, panels = style.panels(len(days), 2, 2.6, sharex=True, sharey=True)
+    for place, (axes, day) in enumerate(zip(panels, days, strict=True)):
+        hour = np.asarray(day.hour, dtype=float)
+        spans = [(start, 1) for start in hour[np.asarray(day.clear, dtype=bool)]]
+        shade = {"transform": axes.get_xaxis_transform(), "edgecolor": "white", "linewidth": 0.5}
+        axes.broken_barh(spans, (0, 1), facecolor=_CLEAR, zorder=0, **shade)
+        axes.plot(*style.broken_at_gaps(*day.measured, 0.26), color=style.GREY, linewidth=0.5)
+        axes.plot(*day.curve, color=style.VERMILION, linewidth=1.4, linestyle="--")
+        means = style.broken_at_gaps(hour + 0.5, day.dni, 1.5)
+        axes.plot(*means, color=style.BLUE, marker="o", markersize=3.5, linewidth=1.3)
+        style.heading(axes, style.plain(day.title, 56), place)
+    lit = [np.asarray(day.curve[0])[np.asarray(day.curve[1]) > 0] for day in days]
+    style.day_axis(panels[0], np.concatenate(lit))
+    panels[0].set_ylim(0, None)
+    figure.supxlabel("Mean solar time (h)", fontsize=10)
+    figure.supylabel("DNI (W/m²)", fontsize=10)
+    handles = {
+        "Hourly mean": Line2D([], [], color=style.BLUE, marker="o", markersize=3.5),
+        "As recorded": Line2D([], [], color=style.GREY, linewidth=0.7),
+        "A-B curve": Line2D([], [], color=style.VERMILION, linestyle="--"),
+        "Clear hour": Patch(color=_CLEAR),
+    }
+    style.legend(figure, list(handles.values()), handles)
+    return figure
+
+
+def clear_hours_figure(date: ArrayLike, hour: ArrayLike, clear: ArrayLike) -> Figure:
+    """Every hour by its `date` (datetime64) and its start in mean solar time. Hours not given stay white."""
+    day, start = style.date_numbers(date), np.asarray(hour, dtype=float)
+    offset = (start[0] + 0.5) % 1 - 0.5
+    column, row = np.rint(day - day.min()).astype(int), np.rint(start - offset).astype(int) % 24
+    cells = np.full((24, column.max() + 1), np.nan)
+    cells[row, column] = np.asarray(clear, dtype=float)
+    figure, (axes,) = style.panels(1, 1, 2.9)
+    colours = {"Not clear": "#c4cbd2", "Clear": style.VERMILION}
+    axes.imshow(
+        cells,
+        cmap=ListedColormap(list(colours.values())),
+        clim=(0, 1),
+        extent=(day.min() - 0.5, day.max() + 0.5, offset, 24 + offset),
+        origin="lower",
+        aspect="auto",
+        interpolation="auto" if cells.shape[1] > 800 else "nearest",
+    )
+    axes.set(ylim=(0, 24), yticks=range(0, 25, 6), xlabel="Date", ylabel="Mean solar time (h)")
+    style.date_axis(axes, day.min() - 0.5, day.max() + 0.5, whole_days=True)
+    style.legend(figure, [Patch(color=colour) for colour in colours.values()], colours)
+    return figure
+
+
+def ab_figure(a: ArrayLike, b: ArrayLike, bounds: Bounds | None = None) -> Figure:
+    """The distributions of daily A and B, and one against the other, with the `bounds` of a fit dashed."""
+    figure, (of_a, of_b, both) = style.panels(3, 3, 2.5)
+    values = np.asarray(a, dtype=float), np.asarray(b, dtype=float)
+    limits = (bounds.a_bounds, bounds.b_bounds) if bounds else ((), ())
+    dashed = {"color": style.INK, "linewidth": 0.8, "linestyle": "--"}
+    for axes, name, each, ends in zip((of_a, of_b), "AB", values, limits, strict=True):
+        span = np.r_[each, ends]
+        axes.hist(each, 20, (span.min(), span.max()), color=style.BLUE, edgecolor="white", linewidth=0.5)
+        for end in ends:
+            axes.axvline(end, **dashed)
+            (both.axvline if name == "A" else both.axhline)(end, **dashed)
+        axes.set(xlabel=f"{name} (dimensionless)", ylabel="Days")
+        style.count_axis(axes, 5)
+        style.heading(axes, f"Median {name}: {np.median(each):.3f}", "AB".index(name))
+    both.scatter(
+        *values, 12, color=style.BLUE, alpha=0.6, linewidth=0, rasterized=len(values[0]) > style.DENSE
+    )
+    both.set(xlabel="A", ylabel="B")
+    style.heading(both, "Each day's pair", 2)
+    return figure
+
+
+def agreement_figure(table: Sequence[Agreement]) -> Figure:
+    """The share of hours called clear by their number of clear minutes, from `clearsky.minutes.compare`."""
+    rows, places = sorted(table), np.arange(len(table))
+    figure, (axes,) = style.panels(1, 1, 2.9)
+    here = axes.bar(places - 0.2, [row.percent for row in rows], 0.4, color=style.BLUE)
+    paper = axes.bar(places + 0.2, [row.paper_percent for row in rows], 0.4, color=style.PALE)
+    axes.bar_label(here, ["" if np.isnan(row.percent) else f"{row.percent:.0f}" for row in rows], fontsize=8)
+    axes.bar_label(paper, fontsize=8, color="0.35")
+    names = [f"{f'{r.fewest}–{r.most}' if r.most else 0}\n{r.hours:,} h" for r in rows]
+    axes.set_xticks(places, names)
+    axes.set(ylim=(0, 108), xlim=(-0.6, len(rows) - 0.4), ylabel="Hours called clear (%)")
+    axes.set_xlabel("Clear minutes in the hour, by Reno and Hansen, and this site's number of such hours")
+    handles = [Patch(color=style.BLUE), Patch(color=style.PALE)]
+    style.legend(figure, handles, ["This site", "Seville, 2014 (Larrañeta et al.)"])
+    return figure

@@ -1,0 +1,78 @@
+"""The UV index and the daily erythemal dose."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from numpy.typing import ArrayLike
+
+from skystation.figures import style
+from skystation.processing.uv import INDEX_FACTOR, uv_index
+
+
+class UvDays(NamedTuple):
+    """One sensor's days."""
+
+    #: datetime64.
+    date: ArrayLike
+    #: J/m².
+    dose: ArrayLike
+    peak_uv_index: ArrayLike
+    #: False where part of the day is missing, so that both values are lower bounds.
+    complete: ArrayLike
+
+
+def uv_days_figure(sensors: Mapping[str, UvDays]) -> Figure:
+    """Each named sensor's daily dose and highest UV index. An incomplete day has an open marker."""
+    figure, (dose, peak) = style.panels(2, 1, 2.4, sharex=True)
+    every = np.concatenate([style.date_numbers(days.date) for days in sensors.values()])
+    size = 30 if np.ptp(every) < 100 else 10 if np.ptp(every) < 800 else 4
+    handles = {}
+    for (name, days), (colour, marker) in zip(sensors.items(), style.looks(len(sensors)), strict=True):
+        faces = [colour if whole else "none" for whole in np.asarray(days.complete).tolist()]
+        for axes, values in ((dose, np.asarray(days.dose) / 1000), (peak, days.peak_uv_index)):
+            axes.scatter(
+                *(style.date_numbers(days.date), values, size),
+                marker=marker,
+                facecolor=faces,
+                edgecolor=colour,
+                linewidth=0.8 if size > 10 else 0.4,
+                rasterized=len(every) > style.DENSE,
+                clip_on=False,
+            )
+        handles[name] = Line2D([], [], linestyle="", marker=marker, color=colour)
+    if not all(np.all(np.asarray(days.complete)) for days in sensors.values()):
+        handles["Open: incomplete day"] = Line2D(
+            [], [], linestyle="", marker="o", color="0.4", fillstyle="none"
+        )
+    for axes in (dose, peak):
+        axes.set_ylim(0, axes.dataLim.y1 * 1.1 or 1)
+    dose.set(ylabel="Daily dose (kJ/m²)")
+    peak.set(ylabel="Highest UV index", xlabel="Date")
+    margin = max(0.5, np.ptp(every) / 100)
+    style.date_axis(peak, every.min() - margin, every.max() + margin, whole_days=True)
+    style.legend(figure, list(handles.values()), handles)
+    return figure
+
+
+def uv_day_figure(sensors: Mapping[str, tuple[ArrayLike, ArrayLike]]) -> Figure:
+    """One day's UV index, from each named sensor's hours of mean solar time and UVER in W/m²."""
+    figure, (axes,) = style.panels(1, 1, 3.1)
+    handles, lit = [], []
+    for (hour, uver), (colour, marker) in zip(sensors.values(), style.looks(len(sensors)), strict=True):
+        hours, index = np.asarray(hour, dtype=float), uv_index(uver)
+        step = float(np.median(np.diff(hours))) if len(hours) > 1 else 0
+        line = style.broken_at_gaps(hours, index, max(0.26, 1.5 * step))
+        look = {"color": colour, "marker": marker, "markersize": 4, "markevery": max(1, len(hours) // 24)}
+        handles += axes.plot(*line, linewidth=1.1, **look)
+        lit.append(hours[index > 0.01 * index.max(initial=0)])
+    style.day_axis(axes, np.concatenate(lit))
+    axes.set(xlabel="Mean solar time (h)", ylabel="UV index", ylim=(0, axes.dataLim.y1 * 1.1 or 1))
+    scales = (lambda index: np.divide(index, INDEX_FACTOR), lambda uver: np.multiply(uver, INDEX_FACTOR))
+    right = axes.secondary_yaxis("right", functions=scales)
+    right.set_ylabel("UVER (W/m²)")
+    right.tick_params(labelsize=9, length=3)
+    style.legend(figure, handles, sensors)
+    return figure
