@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import Annotated, Literal
@@ -10,14 +11,15 @@ import typer
 
 from skystation.cli.camera_options import Sun, sun_option
 from skystation.cli.file_options import MOMENT, SITE, file_options, print_notes
+from skystation.cli.scanner_options import AzimuthOrigin, Direction, layout_option
 from skystation.errors import InputError
 from skystation.formats.csv_out import write_csv
 from skystation.formats.hints import Hints
 
-_PATCHES = "Numbered patches (EKO files, and columns p1 to p145)"
+_IRRADIANCE_ROLES = ("ghi", "dni", "dhi")
 
 
-@file_options(SITE, MOMENT, ("dayfirst", "monthfirst", "decimal"))
+@file_options(SITE, MOMENT, ("dayfirst", "monthfirst", "decimal", "label", "interval"))
 def command(
     files: Annotated[
         list[Path],
@@ -42,17 +44,17 @@ def command(
     column: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="luminance=NAME", help="A table's column, by name or number: also azimuth, time..."
+            metavar="luminance=NAME", help="A table's column, by name or number: also azimuth, time, dhi..."
         ),
     ] = None,
-    azimuth_origin: Annotated[
-        float,
-        typer.Option(min=0, max=360, metavar="DEG", help="Azimuth of patch 1.", rich_help_panel=_PATCHES),
-    ] = 180,
-    direction: Annotated[
-        Literal["clockwise", "counterclockwise"],
-        typer.Option(help="How the lowest ring runs on the compass.", rich_help_panel=_PATCHES),
-    ] = "clockwise",
+    irradiance: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE", help="Test the scans against this file's dhi, ghi and dni. May be repeated."
+        ),
+    ] = None,
+    azimuth_origin: AzimuthOrigin = 180,
+    direction: Direction = "clockwise",
 ) -> None:
     """Find the CIE standard sky type of scans and fisheye pictures, and print CSV.
 
@@ -63,19 +65,24 @@ def command(
     """
     from skystation.formats.sky_table_header import ROLES
     from skystation.operations.classify_files import COLUMNS, Request, classify_file
-    from skystation.processing.sky.layout import scanner_layout
+    from skystation.operations.scan_evidence import IrradianceFiles
     from skystation.processing.sky.parameters import SkyParameters
     from skystation.processing.sky.result import METHODS
 
-    if not 0 <= azimuth_origin <= 360:
-        raise typer.BadParameter("it is not a number", param_hint="--azimuth-origin")
+    columns = _columns(column or [], (*ROLES, *_IRRADIANCE_ROLES))
+    components = tuple((role, columns.pop(role)) for role in _IRRADIANCE_ROLES if role in columns)
+    if components and not irradiance:
+        raise typer.BadParameter(
+            f"{components[0][0]} is a column of an --irradiance file", param_hint="--column"
+        )
     request = Request(
         hints,
         _methods(method or [], METHODS),
         sun_option(sun),
         SkyParameters(reduction=reduction),
-        scanner_layout(azimuth_origin, direction),
-        _columns(column or [], ROLES),
+        layout_option(azimuth_origin, direction),
+        columns,
+        IrradianceFiles(irradiance, replace(hints, columns=components)) if irradiance else None,
     )
     header: Sequence[str] | None = COLUMNS
     refused = False
@@ -89,7 +96,7 @@ def command(
             write_csv(sys.stdout, None, chain([first], rows))
         except (InputError, FileNotFoundError, PermissionError, IsADirectoryError) as error:
             refused = True
-            cause = f"{path}: {error.strerror}" if isinstance(error, OSError) else error
+            cause = f"{error.filename or path}: {error.strerror}" if isinstance(error, OSError) else error
             print(f"error: {cause}", file=sys.stderr)
         print_notes(notes)
     if refused:

@@ -7,6 +7,7 @@ import typer
 
 from skystation.cli import camera_options as options
 from skystation.cli.file_options import MOMENT, SITE, file_options, print_notes
+from skystation.cli.scanner_options import AzimuthOrigin, Direction, layout_option
 from skystation.files import write_atomic
 from skystation.formats.hints import Hints
 
@@ -42,6 +43,8 @@ def command(
     field: options.FieldOfView = None,
     horizon: options.Horizon = None,
     ring: options.Ring = None,
+    azimuth_origin: AzimuthOrigin = 180,
+    direction: Direction = "clockwise",
 ) -> None:
     """Draw a sky in 16 bands, relative to its zenith, beside the CIE standard sky that fits it.
 
@@ -59,6 +62,7 @@ def command(
         circle=circle, lens=lens, north=north, mirror=mirror, field=field, horizon=horizon, ring=ring
     )
     notes: list[str] = []
-    request = MapRequest(hints, options.sun_option(sun), camera, sky_type, dark, log, grey, patches)
+    scanner = layout_option(azimuth_origin, direction)
+    request = MapRequest(hints, options.sun_option(sun), camera, sky_type, dark, log, grey, patches, scanner)
     write_atomic(output, render(draw_file(file, request, notes), kind))
     print_notes(notes)

@@ -16,11 +16,12 @@ from skystation.formats.hints import Hints
 from skystation.formats.irradiance.model import Notes
 from skystation.formats.sky_table import ScanSet, read_sky_table
 from skystation.operations.classify_image import classify_image, is_image
+from skystation.operations.scan_evidence import IrradianceFiles, OrientationCheck
 from skystation.processing.sky.cie import angular_distance
 from skystation.processing.sky.classify import classify_scans
 from skystation.processing.sky.layout import Layout, scanner_layout
 from skystation.processing.sky.parameters import SkyParameters
-from skystation.processing.sky.quality import ScanCheck, check_scans
+from skystation.processing.sky.quality import Diffuse, ScanCheck, check_scans, named_tests, verdict
 from skystation.processing.sky.result import QUANTITIES, SCAN_METHODS, SkyType, by_scan
 from skystation.processing.sun import solar_position
 from skystation.records import Scan
@@ -28,7 +29,8 @@ from skystation.records import Scan
 COLUMNS = (
     *("time", "quantity", "method", "region", "sky_type", "reason", "fits", "misfit", "residual"),
     *("runner_up", "runner_up_residual", "gradation", "indicatrix", "symmetric_halves"),
-    *("lz_dv", "lz_dv_type", "lz_dv_ambiguous", "used", "sun_azimuth", "sun_elevation", "file", "id"),
+    *("lz_dv", "lz_dv_type", "lz_dv_ambiguous", "used", "qc", "failed_tests", "integral", "dhi"),
+    *("sun_azimuth", "sun_elevation", "file", "id"),
 )
 _SCANS_AT_ONCE = 1000
 #: Degrees between an EKO file's sun columns and the sun at its header's site.
@@ -50,6 +52,9 @@ class Request:
     #: The directions of numbered patches.
     scanner: Layout = field(default_factory=scanner_layout)
     columns: Mapping[str, str] = field(default_factory=dict)
+    #: What scans are held against. Both remember what they found from one file to the next.
+    irradiance: IrradianceFiles | None = None
+    orientation: OrientationCheck = field(default_factory=OrientationCheck)
 
 
 def classify_file(path: Path, request: Request, notes: list[str]) -> Iterator[Row]:
@@ -65,16 +70,20 @@ def classify_file(path: Path, request: Request, notes: list[str]) -> Iterator[Ro
         remarks.add("rmse is left out, as it is for pictures")
     if looks_like_eko(text.head(path)):
         eko = EkoFile(path, timezone=hints.timezone, dayfirst=hints.dayfirst)
-        for scans, site in _eko_sets(eko, request):
+        for scans, site in eko_sets(eko, hints, request.scanner):
             sun = _sun(scans, site, request, path)
-            yield from _classify(scans, sun, methods, request, request.parameters.full_scale, path)
+            diffuse = _diffuse(scans, site, request, path, notes)
+            yield from _classify(
+                scans, sun, diffuse, methods, request, request.parameters.full_scale, path, remarks
+            )
         notes += eko.summary()
         has_own_sun = True
     else:
         sets = read_sky_table(path, hints, remarks, columns=request.columns, scanner=request.scanner)
         suns = [_sun(scans, (None, None), request, path) for scans in sets]
         for scans, sun in zip(sets, suns, strict=True):
-            yield from _classify(scans, sun, methods, request, {}, path)
+            diffuse = _diffuse(scans, (None, None), request, path, notes)
+            yield from _classify(scans, sun, diffuse, methods, request, {}, path, remarks)
         has_own_sun = len({time for scans in sets for time in scans.times}) > 1 or any(
             np.isfinite(scans.sun_elevation).any() for scans in sets
         )
@@ -88,11 +97,13 @@ def _picture(path: Path, request: Request, notes: list[str]) -> Iterator[Row]:
         path, request.hints, sun=request.sun, methods=request.methods, parameters=request.parameters
     )
     notes += found.notes
+    if request.irradiance:
+        notes.append(f"{path}: --irradiance is not used, as it is for scans")
     checks = check_scans({"luminance": found.scan}, *found.sun, parameters=request.parameters)["luminance"]
-    yield from _rows(found.time, found.sun, found.answers, list(checks), path, "")
+    yield from _rows(found.time, found.sun, found.answers, list(checks), np.nan, path, "")
 
 
-def _eko_sets(eko: EkoFile, request: Request) -> Iterator[tuple[ScanSet, Site]]:
+def eko_sets(eko: EkoFile, hints: Hints, scanner: Layout) -> Iterator[tuple[ScanSet, Site]]:
     """The sun columns, which are for a sweep's start, serve if the header has no site or contradicts them."""
     described = ((scan, eko.sun_of(scan) or (np.nan, np.nan)) for scan in eko)
 
@@ -105,13 +116,13 @@ def _eko_sets(eko: EkoFile, request: Request) -> Iterator[tuple[ScanSet, Site]]:
             values = {q: np.array([getattr(scan, q) for scan in scans], float) for q in quantities}
             starts: list[int | None] = [scan.time for scan in scans]
             middles: list[int | None] = [(scan.time + scan.end) // 2 for scan in scans]
-            if request.hints.latitude is not None and request.hints.longitude is not None:
+            if hints.latitude is not None and hints.longitude is not None:
                 sun[:] = np.nan
             elif site[0] is not None and site[1] is not None:
                 computed = solar_position(np.array(starts), site[0], site[1])
                 apart = angular_distance(sun[:, 0], sun[:, 1], computed.azimuth, computed.elevation)
                 sun[apart <= _SUN_TOLERANCE] = np.nan
-            yield ScanSet(request.scanner, values, [""] * len(scans), starts, middles, *sun.T), site
+            yield ScanSet(scanner, values, [""] * len(scans), starts, middles, *sun.T), site
 
 
 def _sun(scans: ScanSet, site: Site, request: Request, path: Path) -> tuple[Floats, Floats]:
@@ -137,36 +148,69 @@ def _sun(scans: ScanSet, site: Site, request: Request, path: Path) -> tuple[Floa
     )
 
 
+def _diffuse(scans: ScanSet, site: Site, request: Request, path: Path, notes: list[str]) -> Diffuse | None:
+    if request.irradiance is None:
+        return None
+    spans = []
+    for start, middle in zip(scans.times, scans.middles, strict=True):
+        if start is None or middle is None:
+            start = middle = request.hints.moment()
+        if start is None or middle is None:
+            raise InputError(f"{path} does not say when it was measured: give --time to use --irradiance")
+        spans.append((start, 2 * middle - start))
+    return request.irradiance.during(spans, site, notes)
+
+
 def _classify(
     scans: ScanSet,
     sun: tuple[Floats, Floats],
+    diffuse: Diffuse | None,
     methods: Sequence[str],
     request: Request,
     full_scale: Mapping[str, float],
     path: Path,
+    remarks: Notes,
 ) -> Iterator[Row]:
     layout, parameters = scans.layout, request.parameters
+    dhi = np.full(len(scans.ids), np.nan) if diffuse is None else diffuse.mean
     for start in range(0, len(scans.ids), _SCANS_AT_ONCE):
         part = slice(start, start + _SCANS_AT_ONCE)
         azimuth, elevation = sun[0][part], sun[1][part]
         values = {quantity: readings[part] for quantity, readings in scans.values.items()}
         checks = check_scans(
-            values, azimuth, elevation, layout=layout, parameters=parameters, full_scale=full_scale
+            values,
+            azimuth,
+            elevation,
+            layout=layout,
+            parameters=parameters,
+            full_scale=full_scale,
+            diffuse=None if diffuse is None else Diffuse._make(column[part] for column in diffuse),
         )
         usable = {quantity: check.values for quantity, check in checks.items()}
+        if layout is request.scanner and not start:
+            first = next(iter(usable.values()))
+            if warning := request.orientation.warning(first, layout, azimuth, elevation):
+                remarks.add(warning)
         results = classify_scans(
             usable, azimuth, elevation, layout=layout, methods=methods, parameters=parameters
         )
-        for time, position, answers, found, name in zip(
+        for time, position, answers, found, measured, name in zip(
             scans.times[part],
             zip(azimuth.tolist(), elevation.tolist(), strict=True),
             by_scan(results),
             zip(*checks.values(), strict=True),
+            dhi[part].tolist(),
             scans.ids[part],
             strict=True,
         ):
             yield from _rows(
-                request.hints.moment() if time is None else time, position, answers, found, path, name
+                request.hints.moment() if time is None else time,
+                position,
+                answers,
+                found,
+                measured,
+                path,
+                name,
             )
 
 
@@ -175,6 +219,7 @@ def _rows(
     sun: tuple[float, float],
     answers: Sequence[SkyType],
     checks: Sequence[ScanCheck],
+    dhi: float,
     path: Path,
     name: str,
 ) -> Iterator[Row]:
@@ -182,7 +227,20 @@ def _rows(
         None if time is None else times.iso(time),
         (round(sun[0], 2), round(sun[1], 2), str(path), name),
     )
-    shared = {c.quantity: (c.lz_dv, c.lz_dv_type, c.lz_dv_ambiguous, c.used, *place) for c in checks}
+    shared = {
+        c.quantity: (
+            *(
+                c.lz_dv,
+                c.lz_dv_type,
+                c.lz_dv_ambiguous,
+                c.used,
+                verdict(c.tested, c.failed),
+                named_tests(c.failed),
+            ),
+            *(c.integral and float(f"{c.integral:.6g}"), round(dhi, 3), *place),
+        )
+        for c in checks
+    }
     for a in answers:
         yield (
             *(stamp, a.quantity, a.method, a.region, a.sky_type, a.reason, a.fits, a.misfit, a.residual),

@@ -19,6 +19,7 @@ from skystation.formats.hints import Hints
 from skystation.formats.irradiance.model import Notes
 from skystation.formats.pictures import is_picture, locate, read_picture
 from skystation.formats.sky_table import read_sky_table
+from skystation.operations.classify_files import eko_sets
 from skystation.operations.classify_image import is_image
 from skystation.processing.imaging import maps
 from skystation.processing.imaging.camera import CameraCalibration
@@ -48,6 +49,8 @@ class MapRequest:
     grey: bool = False
     #: Draw a picture as a scanner's 145 patches.
     patches: bool = False
+    #: The directions of a file's numbered patches.
+    scanner: Layout = field(default_factory=scanner_layout)
 
 
 def _title(path: Path, time: int | None) -> str:
@@ -142,34 +145,32 @@ def _sun(time: int | None, site: tuple[float | None, float | None], hints: Hints
     return float(found.azimuth), float(found.elevation)
 
 
-def _scans(path: Path, hints: Hints, notes: list[str]) -> list[_Scan]:
+def _scans(path: Path, request: MapRequest, notes: list[str]) -> list[_Scan]:
     """Each scan's luminance or, failing that, its radiance."""
-    scans = []
+    hints, scans = request.hints, []
     if looks_like_eko(text.head(path)):
         file = EkoFile(path, timezone=hints.timezone, dayfirst=hints.dayfirst)
-        for scan in file:
-            quantity, middle = "luminance" if scan.luminance else "radiance", (scan.time + scan.end) // 2
-            sun = _sun(middle, (file.latitude, file.longitude), hints)
-            scans.append(
-                _Scan(quantity, np.array(getattr(scan, quantity), float), scanner_layout(), middle, sun)
-            )
+        sets = list(eko_sets(file, hints, request.scanner))
         notes += file.summary()
-        return scans
-    remarks = Notes()
-    for table in read_sky_table(path, hints, remarks):
+    else:
+        remarks = Notes()
+        sets = [
+            (table, (None, None)) for table in read_sky_table(path, hints, remarks, scanner=request.scanner)
+        ]
+        notes += remarks
+    for table, site in sets:
         quantity = "luminance" if "luminance" in table.values else "radiance"
         for values, own, *stated in zip(
             table.values[quantity], table.middles, table.sun_azimuth, table.sun_elevation, strict=True
         ):
             time = hints.moment() if own is None else own
-            sun = (stated[0], stated[1]) if np.isfinite(stated).all() else _sun(time, (None, None), hints)
+            sun = (stated[0], stated[1]) if np.isfinite(stated).all() else _sun(time, site, hints)
             scans.append(_Scan(quantity, values, table.layout, time, sun))
-    notes += remarks
     return scans
 
 
 def _draw_scan(path: Path, request: MapRequest, notes: list[str]) -> Figure:
-    scans, wanted = _scans(path, request.hints, notes), request.hints.moment()
+    scans, wanted = _scans(path, request, notes), request.hints.moment()
     if not scans:
         raise InputError(f"{path} holds no scan")
     scan = scans[0] if wanted is None else min(scans, key=lambda each: abs((each.time or 0) - wanted))

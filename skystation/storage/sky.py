@@ -8,6 +8,7 @@ import sqlalchemy as sa
 from numpy.typing import NDArray
 from sqlalchemy import Connection
 
+from skystation.processing.sky.irradiance import COMPONENTS, LONGEST_MEAN, Means, diffuse_over
 from skystation.processing.sky.quality import Diffuse
 from skystation.processing.sky.result import REGIONS
 from skystation.records import Scan
@@ -19,10 +20,6 @@ from skystation.storage.schema.sky import sky_checks, sky_results
 from skystation.storage.sky_records import span_of
 from skystation.times import HOUR, MINUTE
 
-#: A scan is rejected if any of these failed while it ran.
-COMPONENTS = ("ghi", "dhi", "dni")
-#: A longer mean says too little about the minutes of one scan.
-LONGEST_MEAN = 10 * MINUTE
 _LONGEST_SCAN = HOUR
 
 
@@ -35,11 +32,7 @@ def scans_running_at(connection: Connection, time: int) -> list[tuple[str, int]]
 
 
 def diffuse_during(connection: Connection, during: Sequence[Scan], instrument: str | None = None) -> Diffuse:
-    """Stored minutes of ``dhi``, weighted by their overlap with each scan; half of it must be covered.
-
-    A scan's irradiance failed if, in one of its minutes, any of `COMPONENTS` was measured and no instrument
-    has a sound value for it. `instrument` chooses among those that measure ``dhi``.
-    """
+    """`diffuse_over` the scans, from the stored minutes. `instrument` chooses among those that measure ``dhi``."""
     channels = {
         channel.id: channel
         for channel in read_channels(connection).values()
@@ -47,10 +40,9 @@ def diffuse_during(connection: Connection, during: Sequence[Scan], instrument: s
         and channel.duration <= LONGEST_MEAN
         and (channel.quantity != "dhi" or instrument in (None, channel.instrument))
     }
-    count = len(during)
-    found = Diffuse(np.full(count, np.nan), np.zeros(count, bool), np.zeros(count, bool))
     if not channels or not during:
-        return found
+        count = len(during)
+        return Diffuse(np.full(count, np.nan), np.zeros(count, bool), np.zeros(count, bool))
     spans = [(scan.time, min(max(scan.end, scan.time + 1), scan.time + _LONGEST_SCAN)) for scan in during]
     stats = minute_stats.c
     query = sa.select(stats.time, stats.channel, stats.mean, stats.tested, stats.failed).where(
@@ -61,24 +53,9 @@ def diffuse_during(connection: Connection, during: Sequence[Scan], instrument: s
     rows = fetch_columns(connection, query.order_by(stats.time))
     sources = [channels[number] for number in rows["channel"].tolist()]
     ends = rows["time"] + np.array([max(source.duration, MINUTE) for source in sources], np.int64)
-    measures = {q: np.array([source.quantity == q for source in sources], bool) for q in COMPONENTS}
-    for index, (start, stop) in enumerate(spans):
-        near = slice(*np.searchsorted(rows["time"], [start - LONGEST_MEAN, stop]))
-        edges = np.r_[start, np.arange(start // MINUTE * MINUTE + MINUTE, stop, MINUTE), stop]
-        middles = (edges[:-1] + edges[1:])[:, None] / 2
-        covers = (rows["time"][near] <= middles) & (middles < ends[near])
-        sound = covers & (rows["failed"][near] == 0)
-        found.tested[index] = (covers & ((rows["tested"][near] | rows["failed"][near]) != 0)).any()
-        found.failed[index] = any(
-            (covers @ own[near] & ~(sound @ own[near])).any() for own in measures.values()
-        )
-        sound &= measures["dhi"][near]
-        known = sound.any(axis=1)
-        weights = np.diff(edges)[known]
-        if 2 * weights.sum() >= stop - start:
-            means = sound[known] @ rows["mean"][near] / sound[known].sum(axis=1)
-            found.mean[index] = np.average(means, weights=weights)
-    return found
+    quantities = np.array([source.quantity for source in sources], str)
+    tested, failed = rows["tested"] != 0, rows["failed"] != 0
+    return diffuse_over(spans, Means(rows["time"], ends, quantities, rows["mean"], tested, failed))
 
 
 class Source(NamedTuple):

@@ -15,6 +15,7 @@ from skystation.config.station import Config
 from skystation.processing.quality import checks
 from skystation.processing.quality.flags import NEEDS_NEIGHBOURS, Check, Flags
 from skystation.processing.quality.stuck import reach
+from skystation.processing.sky.irradiance import COMPONENTS
 from skystation.processing.statistics import minute_statistics
 from skystation.processing.sun_path import SunPath
 from skystation.quantities import BROADBAND, ERYTHEMAL
@@ -22,7 +23,6 @@ from skystation.records import Event
 from skystation.storage.channels import Channel, read_channels
 from skystation.storage.samples import next_time, read_samples
 from skystation.storage.schema.core import notes, samples, scans
-from skystation.storage.sky import COMPONENTS
 from skystation.times import BEGINNING, DAY, END, HOUR, MINUTE
 from skystation.workers.irradiance.follow_on import follow_on_jobs
 from skystation.workers.irradiance.partners import Partners, interval_of

@@ -77,10 +77,48 @@ def test_an_eko_file_says_where_and_when(classify):
 
 
 @pytest.mark.parametrize("longitude", ["Lon", "Lon40 d 0.0 m"])
-def test_the_sun_columns_outweigh_a_bad_header(classify, longitude):
+def test_the_sun_columns_outweigh_a_bad_header(classify, cli, tmp_path, longitude):
     lines = eko(scan_of(12), longitude=longitude)
     lines[-2:] = [line.removesuffix(",,") + ",-61.2,+56.9" for line in lines[-2:]]
     assert headlines(classify(lines), "sky_type", "sun_azimuth") == [("12", "118.8")] * 2
+    assert cli("map", tmp_path / "sky.csv", "-o", tmp_path / "map.svg").status == 0
+    assert "CIE type 12" in (tmp_path / "map.svg").read_text()
+
+
+def irradiance(folder, dhi, ghi="", step="1min"):
+    stamps = range(TEN - 10 * times.MINUTE, TEN + 15 * times.MINUTE, times.parse_duration(step))
+    lines = [f"{times.iso(time)},{dhi + n / 1e4},{ghi}\n" for n, time in enumerate(stamps)]
+    (folder / "roof.csv").write_text("time,shaded,ghi\n" + "".join(lines))
+    return "--irradiance", folder / "roof.csv", "--column", "dhi=shaded", "--label", "start"
+
+
+@pytest.mark.parametrize("step", ["10s", "1min", "10min"])
+@pytest.mark.parametrize(
+    ("dhi", "ghi", "expected"),
+    [(110, 900, ("passed", "")), (200, "", ("failed", "diffuse")), (110, 3000, ("failed", "irradiance"))],
+)
+def test_scans_are_held_against_an_irradiance_file(classify, tmp_path, dhi, ghi, step, expected):
+    lines = eko(scan_of(12), scan_of(12, TEN + times.HOUR))
+    result = classify(lines, *irradiance(tmp_path, dhi, ghi, step))
+    assert headlines(result, "qc", "failed_tests") == [expected] * 2 + [("untested", "")] * 2
+    assert [*map(float, headlines(result, "integral", "dhi")[1])] == pytest.approx([100, dhi], rel=0.1)
+
+
+def test_irradiance_that_cannot_be_used_is_refused(classify, tmp_path):
+    scan, options = eko(scan_of(12)), irradiance(tmp_path, 100)
+    assert "give --time" in classify(["az,el,radiance", *points(1)], *AT_SUN, *options).err
+    assert "10 min or less" in classify(scan, *irradiance(tmp_path, 100, step="15min")).err
+    assert "absent.csv: No such file" in classify(scan, "--irradiance", tmp_path / "absent.csv").err
+
+
+@pytest.mark.parametrize(("origin", "direction"), [(160, "clockwise"), (180, "counterclockwise")])
+def test_clear_scans_give_away_a_wrong_orientation(classify, cli, tmp_path, origin, direction):
+    day = eko(*(scan_of(12, TEN + n * times.HOUR, origin=origin, direction=direction) for n in range(-3, 8)))
+    options = ("--azimuth-origin", str(origin), "--direction", direction)
+    assert " ".join(options) in classify(day).err
+    assert classify(day, *options).err == ""
+    assert cli("map", tmp_path / "sky.csv", "-o", tmp_path / "map.svg", *options).status == 0
+    assert "CIE type 12" in (tmp_path / "map.svg").read_text()
 
 
 def test_a_scanner_that_points_elsewhere(classify):
