@@ -3,6 +3,7 @@
 import threading
 import time
 from collections import defaultdict
+from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
@@ -54,6 +55,8 @@ class Acquisition:
         self.clock_watch = ClockWatch(clock, journal, timed, saved.get("clock", {}), expect_sync=expect_sync)
         self.clock_watch.on_step = self._stepped
         self._clock = clock
+        # A changed calibration that was dated by a clock reset to 1970 would claim all of the past.
+        journal.add(replace(signal, time=self.clock_watch.latest + 1) for signal in config.signals())
 
         station: dict[str, Any] = {}
         contexts: dict[str, Context] = {}

@@ -24,7 +24,8 @@ class Clock:
         return times.now()
 
     def monotonic(self) -> int:
-        return time.monotonic_ns() // 1_000_000
+        """It counts the time that the computer is suspended, which is no step of the clock."""
+        return time.clock_gettime_ns(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)) // 1_000_000
 
     def synchronised(self) -> bool | None:
         """What the kernel says, which is what ``timedatectl`` shows. None where it will not say."""
@@ -99,6 +100,11 @@ class ClockWatch:
     def behind(self) -> int:
         """Milliseconds by which the clock is behind the latest record, if the clock is the one in error."""
         return max(0, self._latest - self._clock.now()) if self.flags & Flag.CLOCK_WRONG else 0
+
+    @property
+    def latest(self) -> int:
+        """The present, or the latest time already used if the clock has fallen behind that."""
+        return max(self._latest, self._clock.now())
 
     def trust(self) -> None:
         """Take the clock as right, and so any records dated after it as wrong."""

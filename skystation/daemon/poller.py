@@ -68,7 +68,6 @@ class Poller:
             signal for signal in self._signals if signal[1] != _TEMPERATURE
         } or self._signals
         self._records_data = bool(signals)
-        journal.add(replace(signal, time=context.now()) for signal in signals)
         self.attendance = Attendance(settings, context.site, journal)
 
     def saved(self) -> dict[str, Any]:

@@ -155,6 +155,14 @@ def declare(connection: Connection, signal: Signal, *, source: str = "configurat
     store_events(connection, [Event(signal.time, "warning", signal.instrument, "calibration", message)])
 
 
+def bring_forward(connection: Connection, now: int, until: int) -> None:
+    """Changes of the configuration that were dated ahead of `now` by a wrong clock hold from `now`."""
+    serialise(connection, "calibrations")
+    entry = calibration_log.c
+    ahead = (entry.source == "configuration", entry.valid_from > now, entry.valid_from < until)
+    connection.execute(calibration_log.update().where(*ahead).values(valid_from=now))
+
+
 def add_calibration(
     connection: Connection,
     instrument: str,

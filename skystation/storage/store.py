@@ -8,7 +8,7 @@ from sqlalchemy import ColumnElement, Connection
 from skystation import times
 from skystation.model import Site
 from skystation.records import Bracket, ClockStep, Event, Flag, Record, Sample, Scan, Signal
-from skystation.storage.calibrations import declare
+from skystation.storage.calibrations import bring_forward, declare
 from skystation.storage.events import store_events
 from skystation.storage.jobs import LIVE, NewJob, enqueue
 from skystation.storage.samples import Stored, as_series, next_time, store_polled, store_series
@@ -29,6 +29,8 @@ def store(connection: Connection, site: Site, records: Iterable[Record], priorit
                 declare(connection, record)
             elif isinstance(record, ClockStep):
                 _mark_wrong_times(connection, record)
+                if not record.only_unsynchronised:
+                    bring_forward(connection, record.start, record.stop)
     return total
 
 

@@ -1,3 +1,4 @@
+import time
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -14,7 +15,7 @@ WRONG, UNSYNCHRONISED = Flag.CLOCK_WRONG, Flag.CLOCK_UNSYNCHRONISED
 
 def flags(rig):
     return [
-        ((time - NOON) / 1000, flag) for time, flag in rig.query("SELECT time, flags FROM samples ORDER BY 1")
+        ((ms - NOON) / 1000, flag) for ms, flag in rig.query("SELECT time, flags FROM samples ORDER BY 1")
     ]
 
 
@@ -143,3 +144,27 @@ def test_the_real_scheduler_goes_on_after_a_step(rig, monkeypatch, step):
         eventually(lambda: daemon.watch() or sum(abs(slot - clock.now()) < times.HOUR for slot in slots) >= 3)
     assert all(slot % 100 == 0 for slot in slots)
     assert len(set(slots)) == len(slots)
+
+
+@pytest.mark.parametrize("error", [-NOON, 3650 * times.DAY])
+def test_a_calibration_changed_under_a_wrong_clock_holds_from_then_and_not_before(rig, cli, error):
+    rig.configure(instrument("global", sensitivity=1e6))
+    with rig.running():
+        rig.seconds(2)
+    rig.configure(instrument("global", sensitivity=2e6))
+    rig.clock.advance(5000)
+    rig.clock.origin, rig.clock.is_synchronised = rig.clock.origin + error, False
+    with rig.running():
+        rig.seconds(1)
+        rig.clock.origin, rig.clock.is_synchronised = rig.clock.origin - error, True
+        rig.seconds(2)
+    assert cli("reprocess", "-c", rig.file).status == 0
+    values = rig.query("SELECT value FROM readings WHERE flags = 0 ORDER BY time")
+    assert values == [(500,), (500,), (250,), (250,)]
+
+
+def test_time_spent_suspended_is_no_step_of_the_clock(monkeypatch):
+    before, read = Clock().monotonic(), time.clock_gettime_ns
+    asleep = {time.CLOCK_BOOTTIME: 3600 * 10**9}
+    monkeypatch.setattr(time, "clock_gettime_ns", lambda clock: read(clock) + asleep.get(clock, 0))
+    assert Clock().monotonic() - before >= times.HOUR

@@ -30,7 +30,7 @@ channels = Table(
     Index("channels_identity", "instrument", "quantity", "duration", "plane", unique=True),
 )
 
-#: Rows are only ever added or marked as withdrawn, so a value's calibration can always be looked up.
+#: Rows are never deleted and their parameters never change, so a value's calibration can always be looked up.
 calibration_log = Table(
     "calibration_log",
     metadata,
