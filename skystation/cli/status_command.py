@@ -52,10 +52,11 @@ def _lines(status: "Status") -> list[str]:
         else ""
     )
     clock = {True: "synchronised", False: "not synchronised", None: "unknown whether synchronised"}
+    process = f", process {status.daemon['pid']}" if status.daemon["pid"] else ""
     return [
         *lines,
         "",
-        f"daemon    {'running, process ' + str(status.daemon['pid']) if status.daemon['running'] else 'not running'}",
+        f"daemon    {'running' if status.daemon['running'] else 'not running'}{process}",
         f"database  {status.database.get('name', 'cannot be read')}",
         f"jobs      {jobs['waiting']} waiting, {jobs['set_aside']} set aside"
         if jobs

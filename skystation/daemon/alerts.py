@@ -1,5 +1,6 @@
 """Announces each fault once when it starts and once when it clears, also across restarts."""
 
+import base64
 import json
 import logging
 import os
@@ -8,6 +9,7 @@ import threading
 import urllib.error
 import urllib.request
 from typing import Any
+from urllib.parse import unquote, urlsplit
 
 from skystation import times
 from skystation.config.station import Config
@@ -29,13 +31,21 @@ class _NoRedirects(urllib.request.HTTPRedirectHandler):
         return None
 
 
+def _post(address: str, body: bytes) -> urllib.request.Request:
+    """urllib would take the ``user:password@`` of an address for part of its host."""
+    url, headers = urlsplit(address), {"Content-Type": "application/json"}
+    login, _, host = url.netloc.rpartition("@")
+    if login:
+        headers["Authorization"] = f"Basic {base64.b64encode(unquote(login).encode()).decode()}"
+    return urllib.request.Request(url._replace(netloc=host).geturl(), body, headers)
+
+
 def deliver(config: Config, channel: str, alert: dict[str, str]) -> str:
     """Send an alert by "webhook" or "command". Returns why that failed, in words that hold no secret."""
     settings, body = config.alerts, json.dumps(alert).encode()
     try:
         if channel == "webhook" and settings.webhook:
-            headers = {"Content-Type": "application/json"}
-            request = urllib.request.Request(settings.webhook.get_secret_value(), body, headers)
+            request = _post(settings.webhook.get_secret_value(), body)
             urllib.request.build_opener(_NoRedirects).open(request, timeout=TIMEOUT).close()
         elif channel == "command" and settings.command:
             named = {f"SKYSTATION_{key.upper()}": value.replace("\0", "") for key, value in alert.items()}

@@ -9,6 +9,7 @@ from skystation.config.station import Config
 from skystation.daemon.clock import Clock
 from skystation.daemon.disk import size_text
 from skystation.daemon.journal import Journal
+from skystation.daemon.shipper import Shipper
 from skystation.daemon.supervisor import Supervisor
 from skystation.errors import StorageError
 from skystation.records import Event
@@ -41,11 +42,15 @@ class Housekeeping:
         self._last: dict[str, int] = {}
         self.backlog: jobs.Backlog | None = None
 
-    def run(self, ready: threading.Event, stopping: threading.Event) -> None:
+    def run(self, shipper: Shipper, stopping: threading.Event) -> None:
+        replacements = 0
         while not stopping.is_set():
-            if not ready.wait(_TEND_EVERY):
+            if not shipper.ready.wait(_TEND_EVERY):
                 continue
             try:
+                if replacements != shipper.replacements:  # the workers still have the old file open
+                    replacements = shipper.replacements
+                    self._supervisor.restart()
                 self._chores()
             except StorageError as error:
                 log.debug("housekeeping waits for %s", error)  # the shipper reports the outage

@@ -2,7 +2,9 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import sqlalchemy as sa
@@ -29,6 +31,8 @@ log = logging.getLogger("skystation.daemon")
 
 REJECTED = "rejected.txt"
 _RETRY = 1.0
+#: Seconds without progress after which a database that gives no error counts as hung.
+HUNG = 30.0
 
 Storer = Callable[[Connection, Batch, Sequence[Entry]], None]
 
@@ -37,7 +41,11 @@ class Shipper:
     def __init__(self, spool: Spool, database: Database, site: Site, signals: Sequence[Signal] = ()) -> None:
         """`signals` are declared again if the database turns out not to know them."""
         self._signals = signals
-        self._file: int | None = None
+        #: The inodes of a SQLite file and of those beside it, by suffix, when it was opened.
+        self._files: dict[str, int] = {}
+        self._progressed: float | None = None
+        #: How often the SQLite file has been deleted or replaced under this shipper.
+        self.replacements = 0
         self._logged = ""
         self._spool = spool
         self._database = database
@@ -46,10 +54,18 @@ class Shipper:
         self.ready = threading.Event()
         #: Set once the database has been tried, with any result.
         self.tried = threading.Event()
-        #: What keeps records from the database; None while all is well.
+        #: Why the last attempt failed; None if it did not.
         self.error: Exception | None = None
         self._wake = threading.Event()
         self._finishing = False
+
+    @property
+    def trouble(self) -> str:
+        """What keeps records from the database; empty while all is well."""
+        error, progressed = self.error, self._progressed
+        if error is None and progressed is not None and (silent := time.monotonic() - progressed) > HUNG:
+            return f"database {self._database.name} has not answered for {times.span_text(silent * 1000)}"
+        return "" if error is None else str(error)
 
     def wake(self) -> None:
         self._wake.set()
@@ -74,6 +90,7 @@ class Shipper:
                 if self.error is not None:
                     log.info("the database is back, and the spool has been stored")
                 self.error = None
+            self._progressed = None
             self.tried.set()
             if last:
                 return
@@ -84,10 +101,15 @@ class Shipper:
 
     def ship(self) -> None:
         """Store all that is in the spool."""
-        if self.error is not None or not self.ready.is_set() or self._file != self._inode():
-            self._database.close()  # it may have been restored or replaced meanwhile
+        self._progressed = time.monotonic()
+        replaced = bool(self._files) and self._files.get("") != self._inodes().get("")
+        if replaced:
+            self._leave_old_file()
+        if replaced or self.error is not None or not self.ready.is_set():
+            self._database.close()  # it may have been restored meanwhile
             prepare(self._database, self._site)
-            self._file = self._inode()
+            self._files = self._inodes()
+            self.replacements += replaced
             self.ready.set()
             self.tried.set()
         while portion := self._spool.peek():
@@ -100,11 +122,29 @@ class Shipper:
                 self._declare_missing()
                 self._store(batches, self._one_by_one)
             self._spool.remove(portion)
+            self._progressed = time.monotonic()
 
-    def _inode(self) -> int | None:
+    def _inodes(self) -> dict[str, int]:
         """SQLite would go on writing to a file that has been deleted or moved away."""
-        path = self._database.path
-        return path.stat().st_ino if path and path.exists() else None
+        found = {}
+        for suffix in ("", "-wal", "-shm") if self._database.path else ():
+            with suppress(FileNotFoundError):
+                found[suffix] = Path(f"{self._database.path}{suffix}").stat().st_ino
+        return found
+
+    def _leave_old_file(self) -> None:
+        """Its log would be played into a new file of the same name, or keep that from opening."""
+        aside = f"{self._database.path}-orphaned-{times.now()}"
+        for suffix, inode in self._inodes().items():
+            if suffix and self._files.pop(suffix, None) == inode:
+                Path(f"{self._database.path}{suffix}").rename(aside + suffix)
+                if suffix == "-wal":
+                    log.error(
+                        "database %s was moved or deleted without its log, which holds its latest records and is "
+                        "now %s",
+                        self._database.name,
+                        aside + suffix,
+                    )
 
     def _declare_missing(self) -> None:
         """The declarations at the start of the run may have gone into a database that has since been replaced."""

@@ -6,7 +6,7 @@ import logging
 import os
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -66,12 +66,23 @@ def load_state(path: Path) -> dict[str, Any]:
     return state
 
 
-def save_state(path: Path, state: dict[str, Any]) -> bool:
-    """False if the disk refused, which must not stop the daemon."""
+def save_state(path: Path, state: dict[str, Any], *, spare: int = 0) -> bool:
+    """False if the disk refused, which must not stop the daemon.
+
+    A file with `spare` bytes of room to grow is overwritten where it lies when the disk has none for a new one.
+    """
+    data = json.dumps(state).encode()
     try:
         make_directory(path.parent)
-        write_atomic(path, json.dumps(state).encode())
+        write_atomic(path, data + b" " * spare)
     except OSError as error:
         log.debug("%s was not saved: %s", path, error)
-        return False
+        return bool(spare) and _overwrite(path, data)
     return True
+
+
+def _overwrite(path: Path, data: bytes) -> bool:
+    with suppress(OSError), path.open("r+b", buffering=0) as file:
+        room = os.fstat(file.fileno()).st_size
+        return len(data) <= room and file.write(data.ljust(room)) == room
+    return False

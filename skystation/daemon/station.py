@@ -38,6 +38,8 @@ _FIRST_WORD, _LAST_WORD = 2.0, 5.0
 _LOCK_WAIT = 5.0
 #: The health file is rewritten this often, in seconds, when no fault has changed.
 _SAVE_EVERY = 6.0
+#: Bytes that it keeps in hand, to tell of a full disk.
+_SPARE = 8000
 
 
 class Daemon:
@@ -153,7 +155,7 @@ class Daemon:
         self._journal_done = threading.Event()
         self._vital += [
             _thread("journal", self._keep_journal),
-            _thread("housekeeping", lambda: self.housekeeping.run(self.shipper.ready, self._stopping)),
+            _thread("housekeeping", lambda: self.housekeeping.run(self.shipper, self._stopping)),
             _thread("alerts", lambda: self.alerts.run(self._stopping)),
         ]
         self.acquisition.start(scheduled=not isinstance(self.clock, SteppedClock))
@@ -204,7 +206,7 @@ class Daemon:
         for poller in self.acquisition.pollers:
             if fault := poller.fault(now):
                 faults[f"instrument:{poller.settings.name}"] = f"{poller.settings.name}: {fault}"
-        if error := self.shipper.error:
+        if error := self.shipper.trouble:
             faults["database"] = f"{error}; {size_text(self.spool.waiting)} of records wait in the spool"
         if self.spool.error:
             faults["spool"] = f"the spool cannot be written ({self.spool.error}), so records wait in memory"
@@ -244,7 +246,7 @@ class Daemon:
             "disk": self.disk.saved() | {"rate": self.disk.rate, "measured": self.disk.measured},
             "clock": self.acquisition.clock_watch.saved(),
         }
-        save_state(health.health_file(self.config), state)
+        save_state(health.health_file(self.config), state, spare=_SPARE)
 
 
 def _thread(name: str, target: Callable[[], None]) -> threading.Thread:

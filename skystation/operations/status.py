@@ -55,16 +55,17 @@ def _daemon(status: Status, config: Config, report: dict[str, Any], running: boo
     updated = report.get("updated")
     status.daemon = {
         "running": running,
-        "pid": report.get("pid") if running else None,
+        "pid": report.get("pid") if running and report.get("running") else None,
         "reported": None if updated is None else times.iso(updated),
     }
     if not running:
         if config.instruments:
             how = "; it did not stop cleanly" if report.get("running") else ""
             status.faults["daemon"] = f"the daemon is not running{how}"
-    elif updated is None or now - updated > _SILENT:
-        since = "yet" if updated is None else f"for {times.span_text(now - updated)}"
-        status.faults["daemon"] = f"the daemon has not reported {since}"
+    elif updated is None or not report.get("running"):
+        status.faults["daemon"] = "the daemon has not reported yet: it is starting, or a restore is running"
+    elif now - updated > _SILENT:
+        status.faults["daemon"] = f"the daemon has not reported for {times.span_text(now - updated)}"
     else:
         # The database knows its jobs better than a report of some seconds ago.
         status.faults |= {k: v for k, v in report["faults"].items() if k not in ("jobs-set-aside", "backlog")}
@@ -76,7 +77,7 @@ def _instruments(status: Status, config: Config, report: dict[str, Any], running
     for settings in config.instruments:
         known = report.get("instruments", {}).get(settings.name)
         last = (known or {}).get("last_good")
-        if not running:
+        if not running or "daemon" in status.faults:
             state = "stopped"
         elif known is None:
             state = "not started"

@@ -1,3 +1,4 @@
+import errno
 import json
 import sys
 import threading
@@ -7,6 +8,8 @@ import pytest
 
 from skystation import times
 from skystation.daemon import alerts, disk
+from skystation.daemon.spool import Spool
+from skystation.daemon.state import station_lock
 from skystation.drivers.base import Disconnected
 from tests.daemon.scripted import instrument
 from tests.stations import eventually
@@ -21,7 +24,7 @@ def webhook():
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
             body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-            status = server.status
+            status, server.login = server.status, self.headers["Authorization"]
             (server.received if status == 200 else server.refused).append(body)
             self.send_response(status)
             self.end_headers()
@@ -163,7 +166,7 @@ def test_status_shows_ages_and_fails_when_data_stop(rig, cli, monkeypatch):
 
 def test_retention_is_off_until_configured_and_waits_for_a_sound_clock(rig, monkeypatch):
     monkeypatch.setattr(
-        "skystation.daemon.housekeeping.Housekeeping.run", lambda self, ready, stopping: stopping.wait()
+        "skystation.daemon.housekeeping.Housekeeping.run", lambda self, shipper, stopping: stopping.wait()
     )
 
     def starts_after_a_year(table, synchronised):
@@ -179,3 +182,33 @@ def test_retention_is_off_until_configured_and_waits_for_a_sound_clock(rig, monk
     assert [starts_after_a_year("", True) for _ in range(2)] == [1, 2]
     assert starts_after_a_year(limited, False) == 3
     assert starts_after_a_year(limited, True) == 1
+
+
+def test_a_webhook_may_have_a_password_in_its_address(rig, webhook):
+    rig.configure(webhook.table.replace("://", "://Aladdin:open%20sesame@"))
+    assert alerts.deliver(rig.config, "webhook", {"text": "hello"}) == ""
+    assert webhook.login == "Basic QWxhZGRpbjpvcGVuIHNlc2FtZQ=="  # the example of RFC 7617
+
+
+def test_status_still_hears_from_a_daemon_whose_disk_is_full(rig, cli, monkeypatch):
+    def refuse(*arguments):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    rig.configure(instrument("global"))
+    monkeypatch.setattr("skystation.daemon.station.STALLED", 600)
+    with rig.running() as daemon:
+        monkeypatch.setattr("skystation.daemon.state.write_atomic", refuse)
+        monkeypatch.setattr(Spool, "_write", refuse)
+        rig.seconds(1)
+        eventually(lambda: daemon.report() or "spool" in daemon.faults)
+        assert "records wait in memory" in cli("status", "-c", rig.file).out
+
+
+def test_status_does_not_take_the_last_runs_report_for_that_of_a_starting_daemon(rig, cli):
+    rig.configure(instrument("global"))
+    with rig.running():
+        rig.seconds(1)
+    with station_lock(rig.config.storage.directory):
+        status = json.loads(cli("status", "-c", rig.file, "--json").out)
+    assert "it is starting" in status["faults"]["daemon"]
+    assert (status["daemon"]["pid"], status["instruments"][0]["state"]) == (None, "stopped")

@@ -1,11 +1,13 @@
 import errno
 import shutil
 import sqlite3
+import threading
 from contextlib import closing
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from sqlalchemy import event
 
 from skystation.config.connect import open_database
 from skystation.daemon import spool as spool_module
@@ -127,8 +129,6 @@ def test_a_locked_database_loses_nothing(rig, monkeypatch):
 
 
 def test_a_full_database_loses_nothing(rig):
-    from sqlalchemy import event
-
     rig.configure(instrument("global"))
 
     def limit(connection, *unused):
@@ -203,3 +203,29 @@ def test_a_database_that_is_moved_away_under_the_daemon_is_started_afresh(rig):
             path.rename(aside / path.name)
         rig.seconds(3)
     assert rig.sampled("global") == [2, 3, 4]
+
+
+def test_after_the_database_file_alone_is_deleted_storing_and_the_workers_go_on(rig):
+    rig.configure(instrument("global"), workers=1)
+    with rig.running() as daemon:
+        rig.seconds(60)
+        rig.wait_for("SELECT count FROM minutes", [(60,)])
+        eventually(lambda: not daemon.spool.waiting)
+        rig.config.storage.location.unlink()
+        rig.seconds(30)
+        eventually(lambda: daemon.shipper.replacements)
+        rig.wait_for("SELECT count FROM minutes", [(30,)])
+
+
+def test_a_database_that_hangs_without_an_error_is_a_fault(rig, monkeypatch):
+    rig.configure(instrument("global"))
+    thaw = threading.Event()
+    with rig.running() as daemon:
+        assert daemon.shipper.ready.wait(60)
+        event.listen(daemon._database.engine, "checkout", lambda *unused: thaw.wait(60))
+        monkeypatch.setattr("skystation.daemon.shipper.HUNG", 0.05)
+        rig.seconds(3)
+        eventually(lambda: daemon.report() or "has not answered" in daemon.faults.get("database", ""))
+        thaw.set()
+        eventually(lambda: daemon.report() or not daemon.faults)
+    assert rig.sampled("global") == [0, 1, 2]
