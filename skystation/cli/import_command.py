@@ -83,7 +83,7 @@ def _process(importer: "Importer") -> bool:
     def set_aside() -> dict[int, str]:
         with importer.database.read() as connection:
             failed = jobs.set_aside(connection)
-        return {job.id: f"{job} was set aside: {why}" for job, why in failed if job.priority == jobs.BULK}
+        return {job.id: f"{job} was set aside: {why}" for job, why in failed if job.priority != jobs.LIVE}
 
     earlier = set_aside()
     with _progress("Processing") as advance:

@@ -1,15 +1,10 @@
 """Keeps the worker processes running."""
 
 import logging
-import os
-import pickle
 import secrets
-import signal
 import socket
 import subprocess
-import sys
 import time
-from contextlib import suppress
 from dataclasses import dataclass
 
 from skystation import times
@@ -18,11 +13,12 @@ from skystation.daemon.journal import Journal
 from skystation.records import Event
 from skystation.storage import jobs
 from skystation.storage.database import Database
+from skystation.workers import fitness
+from skystation.workers.job import Bench
+from skystation.workers.launch import ending, start_worker, stop_workers
 
-#: Seconds: a worker that lives less is dying at the start, the longest pause then, and the wait at the end.
-_SHORT_LIFE, _LONGEST_PAUSE, _STOP_WAIT = 30.0, 30.0, 5.0
-# Several workers that each spread over every core only get in each other's way, and in the sampling's.
-_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+#: Seconds: a worker that lives less is dying at the start, and the longest pause then.
+_SHORT_LIFE, _LONGEST_PAUSE = 30.0, 30.0
 
 
 @dataclass
@@ -57,6 +53,7 @@ class Supervisor:
     def tend(self) -> None:
         """Replace dead workers, and free their jobs. Raises `StorageError` while the database is away."""
         if self._first:
+            fitness.put_in_force(Bench(self._config, self._database))
             with self._database.write() as connection:
                 for job in jobs.held_by(connection, self._prefix):  # their workers died with the last daemon
                     jobs.release(connection, job)
@@ -73,48 +70,23 @@ class Supervisor:
             del self._dead[owner]
 
     def stop(self) -> None:
-        processes = [seat.process for seat in self._seats if seat.process]
-        for process in processes:
-            process.terminate()
-        until = time.monotonic() + _STOP_WAIT
-        for process in processes:
-            with suppress(subprocess.TimeoutExpired):
-                process.wait(max(0.0, until - time.monotonic()))
-            process.kill()
-            process.wait()
-            _close_pipe(process)
+        stop_workers([seat.process for seat in self._seats if seat.process])
+
+    def restart(self) -> None:
+        """Stop the workers, so that `tend` begins anew."""
+        self.stop()
+        self._seats, self._first = [_Seat() for _ in self._seats], True
 
     def _start(self, seat: _Seat) -> None:
         seat.owner, seat.started = self._prefix + secrets.token_hex(4), time.monotonic()
-        # Its own session, so that Ctrl-C reaches the daemon alone, which then stops things in order.
-        seat.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "skystation.workers.process"],
-            stdin=subprocess.PIPE,
-            env=_ONE_THREAD | {key: value for key, value in os.environ.items() if key != "NOTIFY_SOCKET"},
-            start_new_session=True,
-        )
-        if pipe := seat.process.stdin:
-            with suppress(BrokenPipeError):
-                pipe.write(pickle.dumps((self._config, seat.owner, self._level)))
-                pipe.flush()
+        seat.process = start_worker(self._config, seat.owner, self._level)
 
     def _bury(self, seat: _Seat, process: subprocess.Popen[bytes]) -> None:
-        _close_pipe(process)
-        code = process.returncode
-        how = (
-            f"was ended by signal {-code} ({signal.strsignal(-code)})"
-            if code < 0
-            else f"exited with status {code}"
-        )
+        stop_workers([process])
+        how = ending(process)
         self._dead[seat.owner] = f"its worker {how}"
         self._journal.report(
             Event(times.now(), "warning", "", "worker-died", f"a worker {how}, and is replaced")
         )
         seat.deaths = seat.deaths + 1 if time.monotonic() - seat.started < _SHORT_LIFE else 0
         seat.process, seat.free_at = None, time.monotonic() + min(max(0, seat.deaths - 2), _LONGEST_PAUSE)
-
-
-def _close_pipe(process: subprocess.Popen[bytes]) -> None:
-    if process.stdin:
-        with suppress(OSError):
-            process.stdin.close()

@@ -4,18 +4,26 @@ import enum
 from collections import Counter
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import sqlalchemy as sa
+from sqlalchemy import Connection
 
 from skystation import times
 from skystation.storage import jobs
+from skystation.storage.bulk import upsert
 from skystation.storage.jobs import NewJob
 from skystation.storage.recalibration import Changes, next_span, recalibrate
-from skystation.storage.schema.core import brackets, scans
+from skystation.storage.schema import core
+from skystation.storage.schema.core import brackets, scans, station
 from skystation.storage.sky_records import span_of
+from skystation.workers import fitness
 from skystation.workers.job import Bench
 
 _SCANS_PER_JOB = 1000
+#: Few enough that the daemon hardly waits for their transaction.
+_BRACKETS_AT_ONCE = 1000
+_BOOKMARK = "reprocess "
 
 
 class Records(enum.StrEnum):
@@ -33,6 +41,32 @@ class Plan:
     brackets: int = 0
 
 
+class _Request(NamedTuple):
+    """Records to go through. Until that is done, the `station` table holds how far it has come."""
+
+    records: Records
+    start: int
+    stop: int
+
+    def mark(self, connection: Connection, position: int) -> None:
+        key = f"{_BOOKMARK}{self.records} {self.start} {self.stop}"
+        if position >= self.stop:
+            connection.execute(station.delete().where(station.c.key == key))
+        else:
+            insert = upsert(connection, station).values(key=key, value={"position": position})
+            connection.execute(
+                insert.on_conflict_do_update(index_elements=["key"], set_={"value": insert.excluded.value})
+            )
+
+
+def _unfinished(connection: Connection) -> dict[_Request, int]:
+    found = {}
+    for key, value in connection.execute(sa.select(station).where(station.c.key.startswith(_BOOKMARK))):
+        records, start, stop = key.removeprefix(_BOOKMARK).split()
+        found[_Request(Records(records), int(start), int(stop))] = value["position"]
+    return found
+
+
 def queue_reprocessing(
     bench: Bench,
     start: int = times.BEGINNING,
@@ -44,52 +78,96 @@ def queue_reprocessing(
 ) -> Plan:
     """Recalibrate the readings of a period, and queue the jobs for all its results, behind the live ones.
 
-    Each span's new values commit together with its job, so an interruption leaves nothing stale for good.
+    It goes in short transactions, in each of which new values, their job and a bookmark commit together. So an
+    interruption leaves nothing stale for good, and `resume_queueing` goes on from there.
     """
-    plan, transaction = Plan(), bench.database.read if dry_run else bench.database.write
-    position = start
-    while Records.READINGS in records:
-        with transaction() as connection:
-            if (span := next_span(connection, position, stop)) is None:
-                break
-            first, position = span
-            plan.changes += recalibrate(
-                connection, bench.config.site, max(first, start), min(position, stop), dry_run=dry_run
-            )
-            if not dry_run:
-                jobs.enqueue(connection, [NewJob("minutes", *span)], jobs.BULK)
-        plan.spans += 1
-        progress(position)
-
-    new: list[NewJob] = []
-    with bench.database.read() as connection:
-        if Records.SCANS in records:
-            query = sa.select(scans.c.time).where(span_of(scans, start, stop)).order_by(scans.c.time)
-            moments = connection.scalars(query).all()
-            groups = (moments[i : i + _SCANS_PER_JOB] for i in range(0, len(moments), _SCANS_PER_JOB))
-            new += [NewJob("scans", group[0], group[-1] + 1) for group in groups]
-            plan.scans = len(moments)
-        if Records.BRACKETS in records:
-            keys = connection.execute(
-                sa.select(brackets.c.time, brackets.c.instrument).where(span_of(brackets, start, stop))
-            ).all()
-            new += [NewJob("bracket", time, time + 1, instrument) for time, instrument in keys]
-            plan.brackets = len(keys)
+    requests = {_Request(kind, start, stop): start for kind in records}
     if not dry_run:
         with bench.database.write() as connection:
-            jobs.enqueue(connection, new, jobs.BULK)
+            for request in requests:
+                request.mark(connection, start)
+    return _queue(bench, requests, dry_run, progress)
+
+
+def resume_queueing(
+    bench: Bench, *, dry_run: bool = False, progress: Callable[[int], None] = lambda time: None
+) -> Plan:
+    """Finish whatever `queue_reprocessing` was interrupted in."""
+    with bench.database.read() as connection:
+        requests = _unfinished(connection)
+    return _queue(bench, requests, dry_run, progress)
+
+
+def _queue(
+    bench: Bench, requests: dict[_Request, int], dry_run: bool, progress: Callable[[int], None]
+) -> Plan:
+    plan, site = Plan(), bench.config.site
+    if not dry_run:
+        fitness.put_in_force(bench, jobs.BULK)
+    for request in sorted(requests, key=lambda request: list(Records).index(request.records)):
+        position, stop = requests[request], request.stop
+        while position < stop:
+            # Looking holds no lock, which gives the daemon its turns.
+            with bench.database.read() as connection:
+                first = position
+                new, position = _next_jobs(connection, request, position, plan)
+                span, changes = (first, min(position, stop)), Changes()
+                if new and request.records is Records.READINGS:
+                    changes = recalibrate(connection, site, *span, dry_run=True)
+            if not dry_run:
+                with bench.database.write() as connection:
+                    if changes:
+                        changes = recalibrate(connection, site, *span)
+                    jobs.enqueue(connection, new, jobs.BULK)
+                    request.mark(connection, position)
+            plan.changes += changes
+            if new:
+                progress(new[-1].stop)
+    if not dry_run and plan.brackets > _BRACKETS_AT_ONCE:
+        with bench.database.write() as connection:
+            jobs.note_growth(connection)
     return plan
+
+
+def _next_jobs(
+    connection: Connection, request: _Request, position: int, plan: Plan
+) -> tuple[list[NewJob], int]:
+    """One transaction's jobs, which are counted in `plan`, and the position after them."""
+    if request.records is Records.READINGS:
+        span = next_span(connection, position, request.stop)
+        plan.spans += span is not None
+        return ([NewJob("minutes", *span)], span[1]) if span else ([], request.stop)
+    table, count = (
+        (scans, _SCANS_PER_JOB) if request.records is Records.SCANS else (brackets, _BRACKETS_AT_ONCE)
+    )
+    ahead = sa.select(table.c.time).where(span_of(table, position, request.stop)).order_by(table.c.time)
+    last = connection.scalar(ahead.offset(count - 1).limit(1))
+    stop = request.stop if last is None else last + 1
+    keys = connection.execute(ahead.add_columns(table.c.instrument).where(table.c.time < stop)).all()
+    if request.records is Records.SCANS:
+        plan.scans += len(keys)
+        return [NewJob("scans", keys[0].time, keys[-1].time + 1)] if keys else [], stop
+    plan.brackets += len(keys)
+    return [NewJob("bracket", time, time + 1, instrument) for time, instrument in keys], stop
+
+
+def brackets_wait(bench: Bench) -> bool:
+    """Whether brackets are among what an earlier run has left."""
+    with bench.database.read() as connection:
+        waiting = sa.exists().where(core.jobs.c.kind == "bracket", core.jobs.c.priority != jobs.LIVE)
+        unqueued = any(request.records is Records.BRACKETS for request in _unfinished(connection))
+        return unqueued or bool(connection.scalar(sa.select(waiting)))
 
 
 def queue_failed(bench: Bench, *, dry_run: bool = False) -> list[tuple[jobs.Job, str]]:
     """Give the jobs that were set aside another chance. Returns them with their reasons."""
-    with bench.database.read() if dry_run else bench.database.write() as connection:
-        aside = jobs.set_aside(connection)
-        if not dry_run:
-            jobs.forget_set_aside(connection)
-            jobs.enqueue(
-                connection,
-                [NewJob(job.kind, job.start, job.stop, job.subject) for job, _ in aside],
-                jobs.BULK,
-            )
+    if dry_run:
+        with bench.database.read() as connection:
+            return jobs.set_aside(connection)
+    fitness.put_in_force(bench, jobs.BULK)
+    with bench.database.write() as connection:
+        aside = jobs.forget_set_aside(connection)
+        jobs.enqueue(
+            connection, [NewJob(job.kind, job.start, job.stop, job.subject) for job, _ in aside], jobs.BULK
+        )
     return aside

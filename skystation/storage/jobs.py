@@ -1,11 +1,11 @@
 """The job table: a queue with leases, in the same database as the records so that both commit together."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
-from sqlalchemy import Connection
+from sqlalchemy import Connection, exc
 
 from skystation import times
 from skystation.records import Event
@@ -14,12 +14,14 @@ from skystation.storage.database import serialise
 from skystation.storage.events import storable, store_events
 from skystation.storage.schema.core import jobs
 
-#: Lower runs first.
-LIVE, BULK = 0, 10
+#: Lower runs first. A live job and an equal bulk job become one of `BOTH`: it is urgent, and whoever works off
+#: the `BULK` jobs must see it done. So where `BULK` selects jobs, it selects those too.
+LIVE, BOTH, BULK = 0, 1, 10
 LEASE = times.MINUTE
 MAX_ATTEMPTS = 6
 #: The longest that a job may be put off. One due later than this was dated by a clock since set back.
 MAX_DELAY = times.HOUR
+_LOCK_NOT_AVAILABLE = "55P03"
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,10 @@ def enqueue(connection: Connection, new: Iterable[NewJob], priority: int = LIVE)
     merge = insert.on_conflict_do_update(
         index_elements=identity,
         index_where=sa.text("state = 'pending'"),
-        set_={name: least(jobs.c[name], insert.excluded[name]) for name in ("due", "priority")},
+        set_={
+            "due": least(jobs.c.due, insert.excluded.due),
+            "priority": sa.case((jobs.c.priority == insert.excluded.priority, jobs.c.priority), else_=BOTH),
+        },
     )
     fresh = {"state": "pending", "attempts": 0, "priority": priority}
     rows = [
@@ -92,60 +97,173 @@ def enqueue(connection: Connection, new: Iterable[NewJob], priority: int = LIVE)
     connection.execute(merge, rows)
 
 
-def _free(table: Any, now: int) -> sa.ColumnElement[bool]:
-    horizon = sa.case((table.c.state == "running", now + 2 * LEASE), else_=now + MAX_DELAY + LEASE)
-    return sa.or_(table.c.due <= now, table.c.due > horizon)
+def enqueue_giving_way(connection: Connection, new: Collection[NewJob], priority: int) -> None:
+    """`enqueue` as a transaction's last step, in a way that cannot deadlock with the storing of records.
+
+    That locks waiting jobs in the order in which records came. We let go of ours sooner than PostgreSQL
+    would end one of the two transactions, and try again.
+    """
+    if connection.dialect.name == "sqlite" or not new:
+        enqueue(connection, new, priority)
+        return
+    connection.exec_driver_sql("SET LOCAL lock_timeout = 200")
+    for tries_left in reversed(range(LEASE // 200)):
+        try:
+            with connection.begin_nested():
+                enqueue(connection, new, priority)
+            return
+        except exc.OperationalError as error:
+            if not tries_left or getattr(error.orig, "sqlstate", None) != _LOCK_NOT_AVAILABLE:
+                raise
 
 
-def _next(now: int, priority: int | None) -> sa.Select[Any]:
-    # Jobs of one kind on overlapping spans take turns, or the one that read first could write last.
-    other = jobs.alias("other")
-    overlapped = sa.exists().where(
-        other.c.state == "running",
-        other.c.kind == jobs.c.kind,
-        other.c.start < jobs.c.stop,
-        other.c.stop > jobs.c.start,
-        ~_free(other, now),
+def note_growth(connection: Connection) -> None:
+    """Tell PostgreSQL's planner that the table, which is mostly empty, has just become long."""
+    if connection.dialect.name == "postgresql":
+        connection.exec_driver_sql("ANALYZE jobs")
+
+
+def _limit_pauses(connection: Connection) -> None:
+    """A worker that freezes inside this transaction must not keep its locks for longer than a lease."""
+    if connection.dialect.name == "postgresql":
+        connection.exec_driver_sql(f"SET LOCAL idle_in_transaction_session_timeout = {LEASE}")
+
+
+def _ranked(priority: int | None) -> sa.ColumnElement[bool]:
+    if priority is None:
+        return sa.true()
+    return jobs.c.priority > LIVE if priority == BULK else jobs.c.priority == priority
+
+
+def _job(row: sa.Row[Any]) -> Job:
+    return Job(
+        row.kind, row.start, row.stop, row.subject, row.id, row.priority, row.attempts, row.owner or ""
     )
-    query = sa.select(jobs).where(jobs.c.state != "failed", _free(jobs, now), ~overlapped)
-    if priority is not None:
-        query = query.where(jobs.c.priority == priority)
-    return query.order_by(jobs.c.priority, jobs.c.id).limit(1)
 
 
-def _job(row: sa.Row[Any], attempts: int, owner: str) -> Job:
-    return Job(row.kind, row.start, row.stop, row.subject, row.id, row.priority, attempts, owner)
+def _clash(one: Job, other: Job) -> bool:
+    """Jobs of one kind on overlapping spans take turns, or the one that read first could write last."""
+    if one.kind != other.kind:
+        return False
+    # A short "minutes" job also reads the results beside its span, and corrects them.
+    short = one.kind == "minutes" and min(one.stop - one.start, other.stop - other.start) <= times.HOUR
+    margin = times.DAY if short else 0
+    return one.start < other.stop + margin and other.start < one.stop + margin
 
 
-def any_due(connection: Connection, priority: int | None = None) -> bool:
-    """Whether `claim` would find something. It needs no write lock."""
-    return connection.execute(_next(_clock(connection), priority)).first() is not None
+def _leases(connection: Connection, now: int) -> tuple[list[Job], list[Job]]:
+    """The running jobs, and those among them whose lease has run out."""
+    rows = connection.execute(sa.select(jobs).where(jobs.c.state == "running")).all()
+    return [_job(row) for row in rows], [_job(row) for row in rows if not now < row.due <= now + 2 * LEASE]
 
 
-def claim(connection: Connection, owner: str, priority: int | None = None) -> Job | None:
-    """Lease the most urgent job that is due, or whose lease has run out."""
-    serialise(connection, "claim")
+def _startable(
+    connection: Connection, now: int, priority: int | None, without: Collection[str], busy: list[Job]
+) -> Iterator[Job]:
+    """The jobs that are due and clash with none in `busy`, most urgent first.
+
+    It reads along the index a page at a time, so the length of the queue does not matter.
+    """
+    due = sa.or_(jobs.c.due <= now, jobs.c.due > now + MAX_DELAY + LEASE)
+    query = sa.select(jobs).where(jobs.c.state != "failed", jobs.c.state != "running", due, _ranked(priority))
+    query = query.where(*(jobs.c.kind != kind for kind in without)).order_by(jobs.c.priority, jobs.c.id)
+    page, size = query, len(busy) + 8
+    while True:
+        rows = connection.execute(page.limit(size)).all()
+        yield from (job for job in map(_job, rows) if not any(_clash(job, other) for other in busy))
+        if len(rows) < size:
+            return
+        page = query.where(sa.tuple_(jobs.c.priority, jobs.c.id) > (rows[-1].priority, rows[-1].id))
+        size *= 4
+
+
+def any_due(connection: Connection, priority: int | None = None, without: Collection[str] = ()) -> bool:
+    """Whether `claim` has something to do. It needs no write lock."""
     now = _clock(connection)
-    while row := connection.execute(_next(now, priority).with_for_update(skip_locked=True)).first():
-        if row.state == "running" and row.attempts >= MAX_ATTEMPTS:
-            fail(connection, _job(row, row.attempts, row.owner), "its worker stopped answering")
-            continue
-        lease = {"state": "running", "owner": owner, "due": now + LEASE, "attempts": row.attempts + 1}
-        connection.execute(jobs.update().where(jobs.c.id == row.id).values(lease))
-        return _job(row, row.attempts + 1, owner)
-    return None
+    busy, expired = _leases(connection, now)
+    return bool(expired) or any(_startable(connection, now, priority, without, busy))
+
+
+def any_left(connection: Connection, priority: int | None = None) -> bool:
+    """Whether a job is waiting or running."""
+    query = sa.select(jobs.c.id).where(jobs.c.state != "failed", _ranked(priority))
+    return connection.scalar(query.order_by(jobs.c.priority, jobs.c.id).limit(1)) is not None
+
+
+def hold_claims(connection: Connection) -> None:
+    """Let nobody else claim a job until this transaction ends."""
+    _limit_pauses(connection)
+    serialise(connection, "claim")
+
+
+def claim(
+    connection: Connection, owner: str, priority: int | None = None, without: Collection[str] = ()
+) -> Job | None:
+    """Lease the most urgent job that is due, or whose lease has run out. `without` names kinds to leave."""
+    return next(iter(claim_batch(connection, owner, lambda job: 1, priority, without)), None)
+
+
+def claim_batch(
+    connection: Connection,
+    owner: str,
+    share: Callable[[Job], float],
+    priority: int | None = None,
+    without: Collection[str] = (),
+) -> list[Job]:
+    """Lease the most urgent jobs, as long as their shares of a batch add up to no more than 1."""
+    hold_claims(connection)
+    now = _clock(connection)
+    busy, expired = _leases(connection, now)
+    # A job keeps others off its span until it has been taken from its worker, who may only be slow.
+    busy = [job for job in busy if job not in expired or not take_back(connection, job)]
+    batch, filled = list[Job](), 0.0
+    for job in _startable(connection, _clock(connection) if expired else now, priority, without, busy):
+        if batch and filled + share(job) > 1:
+            break
+        lease = {"state": "running", "owner": owner, "due": now + LEASE, "attempts": jobs.c.attempts + 1}
+        update = jobs.update().where(_unlocked(jobs.c.id == job.id)).values(lease).returning(jobs)
+        if row := connection.execute(update).first():
+            batch.append(_job(row))
+            busy.append(job)
+            if (filled := filled + share(job)) >= 1:
+                break
+    return batch
+
+
+def _unlocked(*conditions: sa.ColumnElement[bool]) -> sa.ColumnElement[bool]:
+    """Picks those of the jobs that no other transaction is changing, without waiting for any."""
+    return jobs.c.id.in_(
+        sa.select(jobs.c.id).where(*conditions).with_for_update(skip_locked=True).correlate(None)
+    )
 
 
 def _held(job: Job) -> sa.ColumnElement[bool]:
-    return sa.and_(jobs.c.id == job.id, jobs.c.state == "running", jobs.c.owner == job.owner)
+    mine = (jobs.c.owner == job.owner, jobs.c.attempts == job.attempts)
+    return sa.and_(jobs.c.id == job.id, jobs.c.state == "running", *mine)
 
 
-def renew(connection: Connection, job: Job) -> None:
-    connection.execute(jobs.update().where(_held(job)).values(due=_clock(connection) + LEASE))
+def is_held(connection: Connection, job: Job) -> bool:
+    """Whether the lease that `job` stands for is still in the table."""
+    return connection.scalar(sa.select(jobs.c.id).where(_held(job))) is not None
+
+
+def take_back(connection: Connection, job: Job) -> bool:
+    """Free the job of a worker that is gone. The attempt counts. False if its results are being stored."""
+    if connection.scalar(sa.select(jobs.c.id).where(_held(job)).with_for_update(skip_locked=True)) is None:
+        return False
+    fail(connection, job, "its worker stopped answering", at_once=True)
+    return True
+
+
+def renew(connection: Connection, owner: str) -> None:
+    """Extend all of an owner's leases."""
+    mine = _unlocked(jobs.c.state == "running", jobs.c.owner == owner)
+    connection.execute(jobs.update().where(mine).values(due=_clock(connection) + LEASE))
 
 
 def finish(connection: Connection, job: Job) -> bool:
     """Remove a job, in the transaction that stores its results. False if another worker has taken it over."""
+    _limit_pauses(connection)
     if not connection.execute(jobs.delete().where(_held(job))).rowcount:
         return False
     same = (jobs.c.kind == job.kind, jobs.c.start >= job.start, jobs.c.stop <= job.stop)
@@ -154,11 +272,13 @@ def finish(connection: Connection, job: Job) -> bool:
     return True
 
 
-def fail(connection: Connection, job: Job, reason: str, *, hopeless: bool = False) -> bool:
+def fail(
+    connection: Connection, job: Job, reason: str, *, hopeless: bool = False, at_once: bool = False
+) -> bool:
     """Try again later, or set the job aside with its reason. Returns True if it was set aside."""
     now = _clock(connection)
     final = hopeless or job.attempts >= MAX_ATTEMPTS
-    pause = 0 if final else times.SECOND * 4 ** (job.attempts - 1)
+    pause = 0 if final or at_once else times.SECOND * 4 ** (job.attempts - 1)
     change = {
         "state": "failed" if final else "retry",
         "error": storable(reason),
@@ -172,10 +292,10 @@ def fail(connection: Connection, job: Job, reason: str, *, hopeless: bool = Fals
     return final
 
 
-def held_by(connection: Connection, owner_prefix: str) -> list[Job]:
+def held_by(connection: Connection, owner_prefix: str = "") -> list[Job]:
     mine = jobs.c.owner.startswith(owner_prefix, autoescape=True)
     rows = connection.execute(sa.select(jobs).where(jobs.c.state == "running", mine))
-    return [_job(row, row.attempts, row.owner) for row in rows]
+    return [_job(row) for row in rows]
 
 
 def release(connection: Connection, job: Job) -> None:
@@ -187,33 +307,29 @@ def release(connection: Connection, job: Job) -> None:
 def hasten(connection: Connection, priority: int | None = None) -> int:
     """Make the jobs that were put off due now."""
     now = _clock(connection)
-    update = jobs.update().where(jobs.c.state.in_(["pending", "retry"]), jobs.c.due > now).values(due=now)
-    return connection.execute(
-        update if priority is None else update.where(jobs.c.priority == priority)
-    ).rowcount
+    later = _unlocked(jobs.c.state.in_(["pending", "retry"]), jobs.c.due > now, _ranked(priority))
+    return connection.execute(jobs.update().where(later).values(due=now)).rowcount
 
 
 def set_aside(connection: Connection, limit: int | None = None) -> list[tuple[Job, str]]:
     """Hopeless jobs with their reasons, newest first."""
     query = sa.select(jobs).where(jobs.c.state == "failed").order_by(jobs.c.due.desc()).limit(limit)
-    return [(_job(row, row.attempts, ""), row.error) for row in connection.execute(query)]
+    return [(_job(row), row.error) for row in connection.execute(query)]
 
 
 def backlog(connection: Connection, priority: int | None = None) -> Backlog:
     query = sa.select(jobs.c.state, jobs.c.priority, sa.func.count(), sa.func.min(jobs.c.due))
-    if priority is not None:
-        query = query.where(jobs.c.priority == priority)
-    groups = connection.execute(query.group_by(jobs.c.state, jobs.c.priority)).all()
+    groups = connection.execute(query.where(_ranked(priority)).group_by(jobs.c.state, jobs.c.priority)).all()
     now = _clock(connection)
     return Backlog(
         waiting=sum(count for state, _, count, _ in groups if state != "failed"),
         running=sum(count for state, _, count, _ in groups if state == "running"),
         set_aside=sum(count for state, _, count, _ in groups if state == "failed"),
-        overdue=max(
-            [0, *(now - due for state, rank, _, due in groups if state != "failed" and rank == LIVE)]
-        ),
+        overdue=max([0, *(now - due for state, rank, _, due in groups if state != "failed" and rank < BULK)]),
     )
 
 
-def forget_set_aside(connection: Connection) -> int:
-    return connection.execute(jobs.delete().where(jobs.c.state == "failed")).rowcount
+def forget_set_aside(connection: Connection) -> list[tuple[Job, str]]:
+    """Remove the hopeless jobs, and return them with their reasons."""
+    rows = connection.execute(jobs.delete().where(jobs.c.state == "failed").returning(jobs))
+    return [(_job(row), row.error) for row in rows]

@@ -20,8 +20,17 @@ def remove_frames(database: Database, archive: Path, kind: str, before: int) -> 
     merged = sa.exists().where(
         merges.c.time == frames.c.time, merges.c.instrument == frames.c.instrument, merges.c.path.is_not(None)
     )
-    wanted = sa.exists().where(
-        jobs.c.kind == "bracket", jobs.c.start <= frames.c.time, jobs.c.stop > frames.c.time
+    # A reprocessing queues one job for each bracket. Those are found by their index, and the few others in a list.
+    bracket, pending = jobs.c.kind == "bracket", jobs.c.state == sa.literal_column("'pending'")
+    single = sa.and_(pending, jobs.c.stop == jobs.c.start + 1, jobs.c.subject != "")
+    own = (
+        jobs.c.subject == frames.c.instrument,
+        jobs.c.start == frames.c.time,
+        jobs.c.stop == frames.c.time + 1,
+    )
+    others = sa.select(jobs.c.start, jobs.c.stop).where(bracket, ~single).cte().prefix_with("MATERIALIZED")
+    wanted = sa.exists().where(bracket, pending, *own) | sa.exists().where(
+        others.c.start <= frames.c.time, others.c.stop > frames.c.time
     )
     old = (frames.c.time < before, frames.c.format == kind, frames.c.removed.is_(None), merged, ~wanted)
     query = sa.select(frames.c.time, frames.c.instrument, frames.c.path, frames.c.size).where(*old)

@@ -1,13 +1,11 @@
 """Claims jobs, runs their handlers and commits the outcomes."""
 
 import logging
-import os
-import secrets
-import socket
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from typing import NamedTuple
 
 from sqlalchemy import Connection
 
@@ -15,23 +13,81 @@ from skystation import times
 from skystation.errors import InputError, SkystationError, StorageError
 from skystation.storage import jobs
 from skystation.storage.bulk import insert_columns, insert_rows
+from skystation.storage.database import Database, serialise
 from skystation.storage.events import store_events
 from skystation.storage.schema.tables import TABLES
+from skystation.workers import fitness
 from skystation.workers.job import Bench, Job, Outcome
+from skystation.workers.owners import has_died, new_owner
 from skystation.workers.registry import handler_for
 
 log = logging.getLogger("skystation.worker")
 
-_IDLE = 0.5
+#: Seconds between looks at the job table: while serving it, and while somebody waits for the end.
+IDLE, EAGER = 0.5, 0.05
 _DATABASE_RETRY = 2.0
 
+#: Is told the number of jobs done and left.
+Progress = Callable[[int, int], None]
 
-def new_owner() -> str:
-    """A name for this process on its leases."""
-    return f"{socket.gethostname()}:{os.getpid()}:{secrets.token_hex(3)}"
+
+class Failure(NamedTuple):
+    reason: str
+    hopeless: bool = False
+
+
+def _failure(job: Job, error: Exception) -> Failure:
+    if not isinstance(error, SkystationError | OSError):
+        log.debug("%s raised", job, exc_info=error)
+    reason = str(error) if isinstance(error, SkystationError) else f"{type(error).__name__}: {error}"
+    return Failure(reason, hopeless=isinstance(error, InputError))
+
+
+def overrun(bench: Bench) -> Failure:
+    return Failure(f"it ran past workers.deadline, {times.span_text(bench.config.workers.deadline)}")
+
+
+def attempt(job: Job, bench: Bench) -> Outcome | Failure:
+    """Run a job's handler. It writes nothing to the database."""
+    try:
+        return handler_for(job.kind)(job, bench)
+    except Exception as error:
+        return _failure(job, error)
+
+
+def settle(database: Database, job: Job, result: Outcome | Failure) -> None:
+    """Commit what came of an attempt, unless the job has meanwhile been taken from its worker."""
+    if isinstance(result, Outcome):
+        try:
+            with database.write() as connection:
+                if not jobs.finish(connection, job):
+                    return
+                apply(connection, result, job.priority)
+        except Exception as error:
+            # If the failure can be written, the database is there and the job itself may be at fault.
+            result = _failure(job, error)
+        else:
+            if result.summary:
+                log.info("%s", result.summary)
+            return
+    with database.write() as connection:
+        final = jobs.fail(connection, job, result.reason, hopeless=result.hopeless)
+    if final:
+        log.error("%s was set aside: %s", job, result.reason)
+    else:
+        log.warning("%s failed and will be tried again: %s", job, result.reason)
+
+
+def release_all(database: Database, owner_prefix: str) -> None:
+    with database.write() as connection:
+        for job in jobs.held_by(connection, owner_prefix):
+            jobs.release(connection, job)
 
 
 def apply(connection: Connection, outcome: Outcome, priority: int = jobs.LIVE) -> None:
+    # Rows that belong to no span, such as a method's, may come from several jobs at once.
+    if any((write.start, write.stop) == (times.BEGINNING, times.END) for write in outcome.writes):
+        serialise(connection, "shared results")
     for write in outcome.writes:
         table = TABLES[write.table]
         matches = [
@@ -44,103 +100,129 @@ def apply(connection: Connection, outcome: Outcome, priority: int = jobs.LIVE) -
             insert_rows(connection, table, write.rows)
         elif write.rows:
             insert_columns(connection, table, write.rows)
-    store_events(connection, outcome.events)
-    jobs.enqueue(connection, outcome.jobs, priority)
+    # In one order, so that two workers that report the same events cannot deadlock.
+    store_events(connection, sorted(outcome.events, key=lambda e: (e.time, e.instrument, e.kind, e.message)))
+    jobs.enqueue_giving_way(connection, outcome.jobs, priority)
 
 
 class Worker:
-    """Works on one job at a time.
+    """Works on one job at a time, and leaves alone those for which it has the wrong settings.
 
     `on_overrun` is called from another thread when a job has passed its deadline. Python cannot stop the
     handler, so a worker in a process of its own ends the process there.
+
+    A `guest` is not the station's own: if it finds no images, it blames its mount and not the jobs.
     """
 
-    def __init__(self, bench: Bench, owner: str = "", on_overrun: Callable[[], None] = lambda: None) -> None:
+    def __init__(
+        self,
+        bench: Bench,
+        owner: str = "",
+        on_overrun: Callable[[], None] = lambda: None,
+        *,
+        guest: bool = False,
+    ) -> None:
         self._bench = bench
         self._database = bench.database
         self._owner = owner or new_owner()
         self._on_overrun = on_overrun
+        self._guest = guest
+        self._settings = fitness.settings_of(bench.config)
+        self._complaints: dict[str, str] = {}
 
     def step(self, priority: int | None = None) -> Job | None:
         """Run the next job that is due, and return it whether or not it succeeded."""
         with self._database.read() as connection:
-            if not jobs.any_due(connection, priority):
+            ranks = self._ranks(connection, priority)
+            if not ranks or not jobs.any_due(connection, _either(ranks)):
                 return None
-        with self._database.write() as connection:
-            job = jobs.claim(connection, self._owner, priority)
-        if job:
-            self._run(job)
+            without = ["bracket"] if self._lacks_images(connection) else []
+            if without and not jobs.any_due(connection, _either(ranks), without):
+                return None
+        try:
+            with self._database.write() as connection:
+                jobs.hold_claims(connection)  # so that no new settings come between the check and the claim
+                ranks = self._ranks(connection, priority)
+                job = jobs.claim(connection, self._owner, _either(ranks), without) if ranks else None
+            if job:
+                self._run(job)
+        except (KeyboardInterrupt, SystemExit):
+            with suppress(StorageError):
+                release_all(self._database, self._owner)
+            raise
         return job
 
-    def serve(self, stopping: threading.Event) -> None:
+    def serve(
+        self,
+        stopping: threading.Event,
+        priority: int | None = None,
+        on_job: Callable[[], object] = lambda: None,
+    ) -> None:
         """Work until `stopping` is set, waiting out any time that the database is away."""
         away = False
         while not stopping.is_set():
             try:
                 if away:
-                    self._release_all()
+                    release_all(self._database, self._owner)
                     away = False
-                if self.step() is None:
-                    stopping.wait(_IDLE)
+                if self.step(priority):
+                    on_job()
+                else:
+                    stopping.wait(IDLE if priority is None else EAGER)
             except StorageError as error:
                 if not away:
                     log.warning("waiting for %s", error)
                 away = True
                 stopping.wait(_DATABASE_RETRY)
 
-    def _release_all(self) -> None:
-        with self._database.write() as connection:
-            for job in jobs.held_by(connection, self._owner):
-                jobs.release(connection, job)
+    def _ranks(self, connection: Connection, priority: int | None) -> list[int]:
+        """The priorities whose jobs are to be done with this worker's settings."""
+        differing, ranks = fitness.differences(connection, self._settings), []
+        for rank, name in ((jobs.LIVE, "live jobs"), (jobs.BULK, "reprocessing and imports")):
+            if priority in (None, rank):
+                keys = differing[rank]
+                self._complain(name, keys and f"the settings in force differ in {keys}; restart with those")
+                ranks += [] if keys else [rank]
+        return ranks
+
+    def _lacks_images(self, connection: Connection) -> bool:
+        problem = fitness.archive_problem(connection, self._bench.config) if self._guest else ""
+        self._complain("brackets", problem)
+        return bool(problem)
+
+    def _complain(self, work: str, problem: str) -> None:
+        if problem != self._complaints.get(work, ""):
+            self._complaints[work] = problem
+            if problem:
+                log.warning("this worker leaves %s to others: %s", work, problem)
+            else:
+                log.info("this worker takes %s again", work)
 
     def _run(self, job: Job) -> None:
-        try:
-            with self._lease_kept(job):
-                outcome = handler_for(job.kind)(job, self._bench)
-            with self._database.write() as connection:
-                if not jobs.finish(connection, job):
-                    return
-                apply(connection, outcome, job.priority)
-        except StorageError as error:
-            # If this can be written, the database is there and the job itself may be at fault.
-            self._fail(job, str(error), hopeless=False)
-        except Exception as error:
-            if not isinstance(error, SkystationError | OSError):
-                log.debug("%s raised", job, exc_info=True)
-            reason = str(error) if isinstance(error, SkystationError) else f"{type(error).__name__}: {error}"
-            self._fail(job, reason, hopeless=isinstance(error, InputError))
-        except BaseException:
-            with suppress(StorageError):
-                self._release_all()
-            raise
-        else:
-            if outcome.summary:
-                log.info("%s", outcome.summary)
-
-    def _fail(self, job: Job, reason: str, *, hopeless: bool) -> None:
-        with self._database.write() as connection:
-            final = jobs.fail(connection, job, reason, hopeless=hopeless)
-        if final:
-            log.error("%s was set aside: %s", job, reason)
-        else:
-            log.warning("%s failed and will be tried again: %s", job, reason)
+        with self._lease_kept(job):
+            result = attempt(job, self._bench)
+        if self._guest and job.kind == "bracket":
+            with self._database.read() as connection:
+                lost = self._lacks_images(connection)
+            if lost:  # perhaps halfway, when it would look like damaged frames
+                release_all(self._database, self._owner)
+                return
+        settle(self._database, job, result)
 
     @contextmanager
     def _lease_kept(self, job: Job) -> Iterator[None]:
-        done, limit = threading.Event(), self._bench.config.workers.deadline
-        deadline = time.monotonic() + limit / 1000
+        done = threading.Event()
+        deadline = time.monotonic() + self._bench.config.workers.deadline / 1000
 
         def keep() -> None:
             while not done.wait(min(jobs.LEASE / 3000, max(0, deadline - time.monotonic()))):
                 if time.monotonic() >= deadline:
                     with suppress(StorageError):
-                        self._fail(
-                            job, f"it ran past workers.deadline, {times.span_text(limit)}", hopeless=False
-                        )
+                        settle(self._database, job, overrun(self._bench))
                     self._on_overrun()
                     return
                 with suppress(StorageError), self._database.write() as connection:
-                    jobs.renew(connection, job)
+                    jobs.renew(connection, self._owner)
 
         keeper = threading.Thread(target=keep, name="lease", daemon=True)
         keeper.start()
@@ -151,26 +233,72 @@ class Worker:
             keeper.join()
 
 
-def work_off(
-    bench: Bench, priority: int | None = None, progress: Callable[[int, int], None] = lambda done, left: None
-) -> int:
+def _either(ranks: list[int]) -> int | None:
+    return ranks[0] if len(ranks) == 1 else None
+
+
+def work_off(bench: Bench, priority: int | None = None, progress: Progress = lambda done, left: None) -> int:
     """Run jobs in this process until none is left, and return how many it ran.
 
-    Jobs that were put off are brought forward once all else is done, and other workers' are waited for.
     With a `priority`, only jobs of that priority count; use it while a daemon may be adding live ones.
     """
-    worker, done = Worker(bench), 0
+    worker = Worker(bench)
+    return drain(bench, priority, lambda left: int(worker.step(priority) is not None), progress)
+
+
+def drain(
+    bench: Bench,
+    priority: int | None,
+    turn: Callable[[int], int],
+    progress: Progress,
+    minded: tuple[str, ...] = (),
+) -> int:
+    """Put the bench's settings in force, and call `turn` until no job is left. Returns how many it ran.
+
+    `turn` is told roughly how many are left, and returns how many it has run since the last call. Jobs that were
+    put off are brought forward once all else is done, and other workers' are waited for. Those of
+    dead processes are taken back, except where `turn` sees to that: for owners with a prefix in `minded`.
+    """
+    database, settings = bench.database, fitness.settings_of(bench.config)
+    fitness.put_in_force(bench, priority)
+    done, left, count_at = 0, 0, 0.0
     while True:
-        ran = worker.step(priority) is not None
-        done += ran
-        with bench.database.read() as connection:
-            left = jobs.backlog(connection, priority)
-        progress(done, left.waiting)
-        if not left.waiting:
+        if not left or time.monotonic() >= count_at:
+            began = time.monotonic()
+            with database.read() as connection:
+                left = jobs.backlog(connection, priority).waiting
+                differing = fitness.differences(connection, settings)
+            if keys := next(filter(None, (differing[r] for r in differing if priority in (None, r))), ""):
+                raise SkystationError(
+                    f"another command has taken the jobs over, with other settings for {keys}"
+                )
+            count_at = began + 50 * (time.monotonic() - began)  # counting gets a fiftieth of the time
+        progress(done, left)
+        if not left:
             return done
-        if not ran:
-            if left.running:
-                time.sleep(_IDLE / 5)
-            else:
-                with bench.database.write() as connection:
-                    jobs.hasten(connection, priority)
+        if ran := turn(left):
+            done, left = done + ran, max(0, left - ran)
+        elif not _move_on(database, priority, minded):
+            left = 0
+
+
+def _move_on(database: Database, priority: int | None, minded: tuple[str, ...]) -> bool:
+    """Clear what keeps jobs from starting, or else wait a moment. False if none is left."""
+    with database.read() as connection:
+        if not jobs.any_left(connection, priority):
+            return False
+        running = jobs.held_by(connection)
+        ours = [
+            job
+            for job in running
+            if priority is None or (job.priority == jobs.LIVE) == (priority == jobs.LIVE)
+        ]
+        stalled = not ours and not jobs.any_due(connection, priority)
+    freed, orphans = 0, [job for job in running if not job.owner.startswith(minded) and has_died(job.owner)]
+    if orphans or stalled:
+        with database.write() as connection:
+            freed = sum(jobs.take_back(connection, job) for job in orphans)
+            freed = freed or jobs.hasten(connection, priority)
+    if not freed:
+        time.sleep(EAGER)
+    return True

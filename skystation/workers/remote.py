@@ -1,0 +1,80 @@
+"""What runs on a cluster's workers. It only reads the database, and hands results back to the client."""
+
+import time
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import sqlalchemy as sa
+
+from skystation.config.connect import database_of, open_database
+from skystation.config.station import Config
+from skystation.errors import SkystationError
+from skystation.storage import jobs
+from skystation.storage.database import Database
+from skystation.workers import fitness
+from skystation.workers.job import Bench, Job, Outcome
+from skystation.workers.owners import machine
+from skystation.workers.runner import Failure, attempt
+
+
+class Report(NamedTuple):
+    #: For the first jobs of a batch, or all of them: what came of each, and the seconds it took.
+    results: list[tuple[Outcome | Failure, float]]
+    #: Why this worker can do no jobs.
+    problem: str = ""
+
+
+def identity(database: Database) -> str:
+    """Tells a database from its copies and replicas: the same path or URL may lead elsewhere on another host."""
+    if database.path:
+        status = database.path.stat()
+        return f"{status.st_dev} {status.st_ino}"
+    with database.read() as connection:
+        facts = sa.text("SELECT pg_postmaster_start_time(), current_database(), current_schema()")
+        return str(connection.execute(facts).one())
+
+
+def check(config: Config, client_machine: str, client_database: str, needs_images: bool) -> Report:
+    """Find out whether this worker can do the station's jobs."""
+    storage = config.storage
+    try:
+        if not storage.url and machine() != client_machine:
+            return Report([], "it is on another machine, and SQLite cannot be shared: use PostgreSQL")
+        if not storage.url and not (storage.directory / "station.db").exists():
+            return Report([], f"it finds no station.db in {storage.directory}")
+        with open_database(config, read_only=True) as database:
+            if identity(database) != client_database:
+                return Report([], f"there, {database.name} is another database than here")
+            _require(Bench(config, database), images=needs_images)
+    except (SkystationError, OSError) as error:
+        return Report([], str(error))
+    return Report([])
+
+
+def run_batch(config: Config, batch: Sequence[Job]) -> Report:
+    """Attempt the jobs, as long as the client holds them."""
+    results: list[tuple[Outcome | Failure, float]] = []
+    try:
+        with database_of(config, read_only=True) as database:
+            bench = Bench(config, database)
+            for job in batch:
+                with database.read() as connection:
+                    if not jobs.is_held(connection, job):
+                        break
+                began = time.monotonic()
+                result = attempt(job, bench)
+                seconds = time.monotonic() - began
+                # A mount or a connection that was lost meanwhile is no fault of the job.
+                if job.kind == "bracket" or isinstance(result, Failure):
+                    _require(bench, images=job.kind == "bracket")
+                results.append((result, seconds))
+    except SkystationError as error:
+        return Report(results, str(error))
+    return Report(results)
+
+
+def _require(bench: Bench, *, images: bool) -> None:
+    """Raise an error unless the database answers and, if asked, the images are there."""
+    with bench.database.read() as connection:
+        if images and (problem := fitness.archive_problem(connection, bench.config)):
+            raise SkystationError(f"{problem} (--cluster-directory gives the workers another path)")
