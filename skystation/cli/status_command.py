@@ -30,6 +30,10 @@ def command(
         raise typer.Exit(1)
 
 
+def _ago(seconds: float | None) -> str:
+    return "never" if seconds is None else f"{times.span_text(seconds * 1000)} ago"
+
+
 def _lines(status: "Status") -> list[str]:
     from skystation.daemon.disk import size_text
 
@@ -39,9 +43,7 @@ def _lines(status: "Status") -> list[str]:
         width = max(10, *(len(one["name"]) for one in status.instruments))
         lines += ["", f"{'instrument':{width}}  {'state':11}  {'last good datum':15}  missed slots"]
         for one in status.instruments:
-            age = (
-                "never" if one["age_seconds"] is None else f"{times.span_text(one['age_seconds'] * 1000)} ago"
-            )
+            age = _ago(one["age_seconds"])
             shots = f"  ({one['actuations']} actuations)" if one["actuations"] else ""
             lines.append(f"{one['name']:{width}}  {one['state']:11}  {age:15}  {one['missed'] or 0}{shots}")
     disk, jobs = status.disk, status.jobs
@@ -65,4 +67,5 @@ def _lines(status: "Status") -> list[str]:
         f"spool     {size_text(status.spool['bytes'])} waiting",
         f"disk      {size_text(disk['free_bytes'])} free, reserve {size_text(disk['reserve_bytes'])}{lasts}",
         f"clock     {clock[status.clock['synchronised']]}",
+        f"backup    {_ago(status.backup['age_seconds'])}",
     ]

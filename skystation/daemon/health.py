@@ -1,11 +1,13 @@
 """The faults that need an operator, and the file through which ``skystation status`` sees the daemon."""
 
 from pathlib import Path
+from typing import Any
 
 from skystation import times
 from skystation.config.station import Config
 from skystation.daemon.clock import ClockWatch
 from skystation.daemon.disk import DiskWatch, size_text
+from skystation.daemon.state import load_state
 from skystation.records import Flag
 from skystation.storage.jobs import Backlog
 
@@ -15,6 +17,23 @@ OVERDUE = 30 * times.MINUTE
 
 def health_file(config: Config) -> Path:
     return config.storage.state / "health.json"
+
+
+def backup_file(config: Config) -> Path:
+    return config.storage.state / "backup.json"
+
+
+def last_backup(config: Config) -> dict[str, Any]:
+    """The `time` of the last one that succeeded, and the `error` of the last one tried. Either may be absent."""
+    try:
+        return load_state(backup_file(config))
+    except OSError:
+        return {}
+
+
+def backup_faults(config: Config) -> dict[str, str]:
+    error = last_backup(config).get("error")
+    return {"backup": f"the last backup failed: {error}"} if error else {}
 
 
 def job_faults(backlog: Backlog) -> dict[str, str]:

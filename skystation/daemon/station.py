@@ -216,6 +216,7 @@ class Daemon:
             faults |= health.job_faults(self.housekeeping.backlog)
         return (
             faults
+            | health.backup_faults(self.config)
             | health.disk_faults(self.config, self.disk)
             | health.clock_faults(self.acquisition.clock_watch)
         )

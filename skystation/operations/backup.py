@@ -11,20 +11,25 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import sqlalchemy as sa
 
 from skystation import __version__, times
 from skystation.config.connect import database_of, open_database
 from skystation.config.station import Config
+from skystation.daemon.disk import free_bytes, size_text
+from skystation.daemon.health import backup_file, last_backup
 from skystation.daemon.shipper import Shipper
 from skystation.daemon.spool import Spool
-from skystation.daemon.state import load_state, station_lock
+from skystation.daemon.state import load_state, save_state, station_lock
 from skystation.errors import SkystationError, StorageError
 from skystation.files import PARTIAL, atomic, make_directory, sha256_of, sync, write_atomic
-from skystation.storage.copying import copy_database, holds_data
+from skystation.operations.mirror import mirror
+from skystation.storage.copying import copy_database, holds_data, size_of
 from skystation.storage.database import Database
-from skystation.storage.schema.core import frames
+from skystation.storage.samples import next_time
+from skystation.storage.schema.core import brackets, frames, samples, scans
 from skystation.storage.upgrade import WrongDatabase, check_integrity, known_revision
 
 _MANIFEST = "backup.json"
@@ -44,31 +49,6 @@ def snapshots(directory: Path) -> list[Path]:
     """Oldest first, by their numbers, which no clock can upset."""
     found = [path.parent for path in directory.glob(f"[!.]*/{_MANIFEST}")]
     return sorted(found, key=lambda path: load_state(path / _MANIFEST).get("number", 0))
-
-
-def _mirror(source: Path, target: Path) -> int:
-    """Copy the files that are new or changed, each whole or not at all. Nothing is deleted."""
-    copied = 0
-    for path in source.rglob("*"):
-        copy = target / path.relative_to(source)
-        try:
-            status = path.stat()
-        except FileNotFoundError:
-            continue
-        if path.is_dir() or path.name.endswith(PARTIAL):
-            continue
-        # Some file systems keep times to two seconds only.
-        if (
-            copy.exists()
-            and copy.stat().st_size == status.st_size
-            and abs(copy.stat().st_mtime - status.st_mtime) <= 2
-        ):
-            continue
-        make_directory(copy.parent)
-        with suppress(FileNotFoundError), atomic(copy) as partial:  # it may be gone by now
-            shutil.copy2(path, partial)
-            copied += 1
-    return copied
 
 
 @contextmanager
@@ -98,6 +78,22 @@ def back_up(
         for own in (storage.images, storage.spool, storage.state)
     ):
         raise SkystationError(f"{directory} is inside what is being backed up; choose another directory")
+    try:
+        done = _add_snapshot(config, file, directory, images, keep)
+    except (SkystationError, OSError) as error:
+        _note_outcome(config, {"error": str(error)})
+        raise
+    _note_outcome(config, {"time": times.now(), "error": ""})
+    return done
+
+
+def _note_outcome(config: Config, outcome: dict[str, Any]) -> None:
+    """For `status` and the alerts, since nobody reads what a nightly backup prints."""
+    if config.storage.state.is_dir():
+        save_state(backup_file(config), last_backup(config) | outcome)
+
+
+def _add_snapshot(config: Config, file: Path, directory: Path, images: bool, keep: int | None) -> Copied:
     with database_of(config, read_only=True) as source:
         if known_revision(source) is None:
             raise StorageError(
@@ -110,27 +106,55 @@ def back_up(
                 raise SkystationError(
                     f'{directory} holds backups of "{last["station"]}"; give each station its own'
                 )
-            _fill(partial, config, file, source)
-            copied = _mirror(storage.images, directory / "images") if images else 0
+            _require_room(config, directory, size_of(source), "the database")
+            begins = _fill(partial, config, file, source)
             now, number = times.now(), last.get("number", 0) + 1
-            manifest = {
-                "number": number,
-                "station": config.site.name,
-                "time": times.iso(now),
-                "version": __version__,
-            }
+            manifest = {"number": number, "station": config.site.name, "time": times.iso(now)}
+            manifest |= {"version": __version__, "begins": begins}
             write_atomic(partial / _MANIFEST, json.dumps(manifest, indent=1).encode())
             snapshot = partial.rename(directory / f"{times.to_datetime(now):%Y%m%dT%H%M%SZ}-{number}")
             sync(directory)
-            for old in snapshots(directory)[:-keep] if keep else ():
-                shutil.rmtree(old)
+            if keep:
+                _prune(directory, keep)
+            # Images come last, and leave room for the next snapshot, so that they never crowd out the readings.
+            spare = 2 * (snapshot / "station.db").stat().st_size
+
+            def require_room(size: int) -> None:
+                _require_room(
+                    config, directory, size + spare, f"more images ({snapshot.name} has the database)"
+                )
+
+            copied = (
+                mirror(config.storage.images, directory / "images", before_copy=require_room) if images else 0
+            )
     return Copied(snapshot, copied)
 
 
-def _fill(snapshot: Path, config: Config, file: Path, source: Database) -> None:
+def _require_room(config: Config, directory: Path, size: int, what: str) -> None:
+    storage = config.storage
+    own = {folder.stat().st_dev for folder in (storage.directory, storage.images) if folder.exists()}
+    shared = directory.stat().st_dev in own
+    if (free := free_bytes(directory)) - size < (storage.reserve if shared else 0):
+        reserve = (
+            f" on the station's own disk, whose reserve is {size_text(storage.reserve)}" if shared else ""
+        )
+        raise SkystationError(f"{directory} has no room for {what}: {size_text(free)} are free{reserve}")
+
+
+def _prune(directory: Path, keep: int) -> None:
+    """A snapshot stays if its record begins before the next one's: the database was lost in between."""
+    found = snapshots(directory)
+    begins = [load_state(path / _MANIFEST).get("begins", times.END) for path in found]
+    for path, own, following in zip(found[:-keep], begins, begins[1:], strict=False):
+        if own >= following:
+            shutil.rmtree(path)
+
+
+def _fill(snapshot: Path, config: Config, file: Path, source: Database) -> int:
+    """Returns the time of the earliest record."""
     # In the order in which data flow. What moves on meanwhile is then copied twice, and never missed.
-    _mirror(config.storage.state, snapshot / "state")
-    _mirror(config.storage.spool, snapshot / "spool")
+    mirror(config.storage.state, snapshot / "state")
+    mirror(config.storage.spool, snapshot / "spool")
     with Database(snapshot / "station.db") as copy:
         copy_database(source, copy)
         spool = Spool(snapshot / "spool")
@@ -139,12 +163,17 @@ def _fill(snapshot: Path, config: Config, file: Path, source: Database) -> None:
         check_integrity(copy)
         copy.close()
         with copy.read() as connection:
+            firsts = [
+                next_time(connection, table, times.BEGINNING, times.END)
+                for table in (samples, scans, brackets)
+            ]
             connection.exec_driver_sql("COMMIT")
             connection.exec_driver_sql("PRAGMA journal_mode = DELETE")
     sync(snapshot / "station.db")
     (snapshot / "station.toml").touch(mode=0o600)  # it may hold passwords
     (snapshot / "station.toml").write_bytes(file.read_bytes())
     sync(snapshot / "station.toml")
+    return min((first for first in firsts if first is not None), default=times.END)
 
 
 def restore(config: Config, backup: Path, *, replace: bool = False) -> Copied:
@@ -164,9 +193,12 @@ def restore(config: Config, backup: Path, *, replace: bool = False) -> Copied:
             raise StorageError(f"{snapshot} has lost its station.db")
         check_integrity(source)
         moved = _restore_database(config, source, replace)
-        copied = _mirror(snapshot.absolute().parent / "images", storage.images)
         # The followers go back to where the restored database ends, and read the rest again.
-        _mirror(snapshot / "state" / "instruments", storage.state / "instruments")
+        shutil.rmtree(storage.state / "instruments", ignore_errors=True)
+        mirror(snapshot / "state" / "instruments", storage.state / "instruments")
+        copied = mirror(
+            snapshot.resolve().parent / "images", storage.images, leave_out=_removed_frames(source)
+        )
         return Copied(snapshot, copied, tuple(_missing_frames(config)), moved)
 
 
@@ -189,6 +221,12 @@ def _restore_database(config: Config, source: Database, replace: bool) -> Path |
             with suppress(FileNotFoundError):
                 Path(f"{path}{suffix}").rename(f"{moved or path.with_name('orphaned.db')}{suffix}")
     return moved
+
+
+def _removed_frames(database: Database) -> set[str]:
+    """Those that retention deleted stay in the backup. The station has no room for them."""
+    with database.read() as connection:
+        return set(connection.scalars(sa.select(frames.c.path).where(frames.c.removed.is_not(None))))
 
 
 def _missing_frames(config: Config) -> Iterator[str]:

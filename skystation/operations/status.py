@@ -37,6 +37,7 @@ class Status:
     spool: dict[str, Any] = field(default_factory=dict)
     disk: dict[str, Any] = field(default_factory=dict)
     clock: dict[str, Any] = field(default_factory=dict)
+    backup: dict[str, Any] = field(default_factory=dict)
 
 
 def station_status(config: Config) -> Status:
@@ -47,6 +48,7 @@ def station_status(config: Config) -> Status:
     _instruments(status, config, report, running, now)
     _database(status, config)
     _disk(status, config, report, running)
+    _backup(status, config, now)
     status.healthy = not status.faults
     return status
 
@@ -67,8 +69,10 @@ def _daemon(status: Status, config: Config, report: dict[str, Any], running: boo
     elif now - updated > _SILENT:
         status.faults["daemon"] = f"the daemon has not reported for {times.span_text(now - updated)}"
     else:
-        # The database knows its jobs better than a report of some seconds ago.
-        status.faults |= {k: v for k, v in report["faults"].items() if k not in ("jobs-set-aside", "backlog")}
+        # These are looked up afresh, since the report is some seconds old.
+        status.faults |= {
+            k: v for k, v in report["faults"].items() if k not in ("jobs-set-aside", "backlog", "backup")
+        }
         if not report["progressing"]:
             status.faults["daemon"] = "acquisition has stalled: restart the daemon"
 
@@ -139,3 +143,12 @@ def _disk(status: Status, config: Config, report: dict[str, Any], running: bool)
     }
     if free < storage.reserve:
         status.faults["disk-low"] = health.disk_low(free, storage.reserve)
+
+
+def _backup(status: Status, config: Config, now: int) -> None:
+    last = health.last_backup(config).get("time")
+    status.backup = {
+        "last_good": None if last is None else times.iso(last),
+        "age_seconds": None if last is None else round((now - last) / 1000, 1),
+    }
+    status.faults |= health.backup_faults(config)

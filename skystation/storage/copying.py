@@ -35,6 +35,20 @@ def copy_database(source: Database, target: Database) -> None:
                 _copy_table(reading, theirs[name], writing, table)
 
 
+def size_of(database: Database) -> int:
+    """Roughly the bytes of a copy in SQLite."""
+    with database.read() as connection:
+        if database.path:
+            pages = "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
+            return int(connection.scalar(sa.text(pages)))
+        # Without their indexes, PostgreSQL's tables are still the larger.
+        tables = (
+            "SELECT sum(pg_table_size(oid)) FROM pg_class "
+            "WHERE relkind = 'r' AND relnamespace = current_schema()::regnamespace"
+        )
+        return int(connection.scalar(sa.text(tables)))
+
+
 def holds_data(database: Database) -> bool:
     if known_revision(database) is None:
         return False

@@ -212,3 +212,12 @@ def test_status_does_not_take_the_last_runs_report_for_that_of_a_starting_daemon
         status = json.loads(cli("status", "-c", rig.file, "--json").out)
     assert "it is starting" in status["faults"]["daemon"]
     assert (status["daemon"]["pid"], status["instruments"][0]["state"]) == (None, "stopped")
+
+
+def test_a_failed_backup_raises_an_alert(rig, cli):
+    rig.configure(instrument("global"))
+    with rig.running():
+        assert cli("backup", "-c", rig.file, "-o", rig.file / "backups").status == 1
+        minutes(rig, 3)
+    [(message,)] = rig.query("SELECT message FROM events WHERE kind = 'alert'")
+    assert message.startswith("the last backup failed")

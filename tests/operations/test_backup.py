@@ -1,4 +1,5 @@
 import hashlib
+import shutil
 import threading
 
 import pytest
@@ -6,7 +7,9 @@ import pytest
 from skystation.config.connect import open_database
 from skystation.config.load import load_config
 from skystation.daemon.batches import Batch, encode
+from skystation.daemon.journal import state_file
 from skystation.daemon.spool import Spool
+from skystation.daemon.state import save_state
 from skystation.operations.backup import snapshots
 from skystation.records import Bracket, Event, Frame, Sample, Scan, Signal
 from skystation.storage import retention
@@ -124,3 +127,49 @@ def test_retention_spares_young_frames_and_those_whose_merge_is_pending_or_faile
     assert query(bench.database, "SELECT path FROM frames WHERE removed IS NOT NULL") == [
         (f"camera/{merged}.raw",)
     ]
+
+
+@pytest.mark.parametrize("room", ["for nothing", "for the database"])
+def test_a_backup_leaves_the_reserve_alone_and_its_failure_shows_in_status(bench, cli, monkeypatch, room):
+    storage, file = bench.config.storage, bench.config.storage.directory.parent / "station.toml"
+    put(bench, bracket(bench, NOON))
+    storage.state.mkdir()
+    free = storage.reserve + (0 if room == "for nothing" else 10**7)
+    with (storage.images / "camera" / "large.raw").open("wb") as large:
+        large.truncate(10**7)
+    with monkeypatch.context() as patch:
+        patch.setattr("skystation.operations.backup.free_bytes", lambda path: free)
+        refused = cli("backup", "-c", file)
+    assert (refused.status, "no room" in refused.err) == (1, True)
+    assert len(snapshots(file.parent / "backups")) == (room == "for the database")
+    assert "! the last backup failed" in cli("status", "-c", file).out
+    assert cli("backup", "-c", file).status == 0
+    assert "backup failed" not in cli("status", "-c", file).out
+
+
+def test_the_last_snapshot_of_a_database_that_was_lost_is_never_pruned(cli, tmp_path):
+    file = write_station(tmp_path)
+    config = load_config(file)
+    for start in (NOON, NOON + 10**9):
+        with open_database(config) as database, database.write() as connection:
+            store(connection, config.site, [Signal("a", "ghi", "W/m²"), Sample("a", "ghi", start, 1.0)])
+        assert [cli("backup", "-c", file, "--keep", "1").status for _ in range(2)] == [0, 0]
+        shutil.rmtree(config.storage.directory)
+    assert [path.name[-2:] for path in snapshots(tmp_path / "backups")] == ["-2", "-4"]
+
+
+def test_a_restore_leaves_out_what_retention_deleted_and_takes_followers_back(bench, cli, tmp_path):
+    images, elsewhere = bench.config.storage.images, tmp_path / "other-disk"
+    elsewhere.mkdir()
+    images.mkdir(parents=True)
+    (images / "camera").symlink_to(elsewhere)
+    put(bench, bracket(bench, NOON), bracket(bench, NOON + 1))
+    with bench.database.write() as connection:
+        connection.exec_driver_sql(f"UPDATE frames SET removed = 1 WHERE time = {NOON}")
+    assert cli("backup", "-c", tmp_path / "station.toml").status == 0
+    file = write_station(tmp_path / "new")
+    storage = load_config(file).storage
+    save_state(state_file(storage.state, "added-since"), {"files": {}})
+    assert cli("restore", tmp_path / "backups", "-c", file).status == 0
+    assert [path.name for path in (storage.images / "camera").iterdir()] == [f"{NOON + 1}.raw"]
+    assert not state_file(storage.state, "added-since").exists()
