@@ -13,13 +13,15 @@ from skystation import times
 from skystation.config.connect import database_of
 from skystation.config.station import Config
 from skystation.daemon.alerts import alert_of, channels_of, deliver
+from skystation.daemon.disk import free_bytes
+from skystation.daemon.health import disk_low
 from skystation.daemon.poller import describe
 from skystation.drivers.base import Context, Driver
 from skystation.drivers.registry import load_driver
 from skystation.errors import StorageError
 from skystation.processing.calibration import Conversion, parse_calibration
 from skystation.records import NO_VALUE, Event, Flag, Record, Sample, Scan
-from skystation.storage.upgrade import REVISIONS, check_integrity, known_revision
+from skystation.storage.upgrade import REVISIONS, check_integrity, check_writable, known_revision
 
 
 class Finding(NamedTuple):
@@ -36,9 +38,26 @@ def check_storage(config: Config, *, thorough: bool = False) -> Iterator[Finding
     if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
         yield Finding("storage", False, f"{nearest} is not a directory that this user may write to")
         return
+    storage = config.storage
+    own = [
+        storage.spool,
+        storage.state,
+        storage.images,
+        *directory.glob("station.db*"),
+        directory / "daemon.lock",
+    ]
+    for path in (*own, storage.state / "instruments", *storage.images.glob("*")):
+        if path.exists() and path.name != "lost+found" and not os.access(path, os.R_OK | os.W_OK):
+            yield Finding(
+                "storage", False, f"this user may not write to {path}: see its owner and permissions"
+            )
+            return
+    if (free := min(free_bytes(directory), free_bytes(storage.images))) < storage.reserve:
+        yield Finding("disk", False, disk_low(free, storage.reserve))
     try:
         with database_of(config, read_only=True) as database:
             found = known_revision(database)
+            check_writable(database, config.site)
             if thorough and found:
                 check_integrity(database)
     except StorageError as error:

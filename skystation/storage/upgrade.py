@@ -96,13 +96,9 @@ def stored_site(connection: Connection) -> Site | None:
 def _record_site(connection: Connection, database: Database, site: Site) -> None:
     serialise(connection, "site")
     before = stored_site(connection)
+    _refuse_another_stations(database, before, site)
     if before and (before.latitude, before.longitude) != (site.latitude, site.longitude):
         was = f"{before.latitude:g}, {before.longitude:g}"
-        if not database.path and before.name != site.name:
-            raise WrongDatabase(
-                f'database {database.name} belongs to the station "{before.name}" at {was}. Give this station '
-                "its own database or storage.namespace; if it is the same one, change name and position in two steps."
-            )
         message = (
             f"the site moved from {was} to {site.latitude:g}, {site.longitude:g}; "
             "if the old position was a mistake, `skystation reprocess` corrects earlier results"
@@ -110,6 +106,35 @@ def _record_site(connection: Connection, database: Database, site: Site) -> None
         store_events(connection, [Event(times.now(), "warning", "", "site-changed", message)])
     connection.execute(station.delete().where(station.c.key == "site"))
     connection.execute(station.insert().values(key="site", value=site.model_dump(mode="json")))
+
+
+def _refuse_another_stations(database: Database, before: Site | None, site: Site) -> None:
+    if database.path or before is None or before.name == site.name:
+        return
+    if (before.latitude, before.longitude) != (site.latitude, site.longitude):
+        raise WrongDatabase(
+            f'database {database.name} belongs to the station "{before.name}" at {before.latitude:g}, '
+            f"{before.longitude:g}. Give this station its own database or storage.namespace; if it is the same "
+            "one, change name and position in two steps."
+        )
+
+
+def check_writable(database: Database, site: Site) -> None:
+    """Raise `StorageError` if a PostgreSQL server would refuse the station at `site`. Writes nothing."""
+    if database.path:
+        return
+    with database.read() as connection:
+        if revision(connection):
+            _refuse_another_stations(database, stored_site(connection), site)
+            right, test = "INSERT on its tables", "has_table_privilege('samples', 'INSERT')"
+        elif schema := connection.scalar(sa.text("SELECT current_schema()")):
+            right, test = f"CREATE on the schema {schema}", "has_schema_privilege(current_schema(), 'CREATE')"
+        else:
+            right, test = "CREATE on the database", "has_database_privilege(current_database(), 'CREATE')"
+        if not connection.scalar(sa.text(f"SELECT {test}")):
+            raise StorageError(
+                f"database {database.name}: the user lacks {right}; make it the database's owner"
+            )
 
 
 def check_integrity(database: Database) -> None:
