@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from skystation.config.mistakes import Mistake, explain, line_of
+from skystation.config.mistakes import Mistake, explain, line_of, syntax_hint
 from skystation.config.station import Config
 from skystation.drivers.base import Settings
 from skystation.drivers.registry import driver_names, load_driver
@@ -24,8 +24,7 @@ def load_config(path: Path | str) -> Config:
     try:
         tables = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        hint = '; use straight quotes ("), not typographic ones' if {"“", "”"} & set(text) else ""
-        raise ConfigError(f"{path} is not valid TOML: {error}{hint}") from None
+        raise ConfigError(f"{path} is not valid TOML: {error}{syntax_hint(str(error), text)}") from None
     except RecursionError:
         raise ConfigError(f"{path} is not valid TOML: it is nested too deeply") from None
 

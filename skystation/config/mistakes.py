@@ -29,6 +29,19 @@ _PLAIN = {
     "dict_type": "must be a table",
     "missing": "is required",
 }
+#: What people type or paste that TOML refuses: a pattern in the line, and the cure.
+_SLIPS = {
+    r"[“”„‘’]": 'use straight quotes ("), not typographic ones',
+    r"[^\S \t]|[\u200b\ufeff]": "the line has an invisible character, such as a no-break space: type it again",
+    r"[\u2212\u2013]\s*\d": "type the minus sign as a plain hyphen (-)",
+    r'=\s*"[^"]*\\': "write a path with forward slashes, or in single quotes",
+    r"=\s*[-+]?\d+,\d+\s*(#|$)": "write the number with a decimal point, not a comma",
+    r"=\s*[-+]?[\d.]+\s*°": "write degrees as a plain decimal number, negative for south and west",
+    r"=\s*0\d+\s*(#|$)": "write the number without a leading zero, or a hexadecimal one as 0x1A",
+    r"=\s*(True|False|TRUE|FALSE|yes|no)\s*(#|$)": "write true or false",
+    r"=\s*(\d+\s*)?[A-Za-z/][^\"']*$": 'text needs quotes, as in every = "1s"',
+    r"^\s*\w+\s*:": "write key = value, with an equals sign",
+}
 _SECRET_KEYS = {"url", "webhook", "command"}
 
 
@@ -126,3 +139,12 @@ def line_of(key: Key, toml: str) -> int | None:
         elif assignment := re.match(r"""\s*["']?([\w-]+)["']?\s*[=.]""", line):
             lines.setdefault((*table, assignment[1]), number)
     return next((lines[key[:n]] for n in range(len(key), 0, -1) if key[:n] in lines), None)
+
+
+def syntax_hint(error: str, toml: str) -> str:
+    """A clause to follow the parser's `error`, or nothing. It never quotes the line, which may hold a password."""
+    place = re.search(r"at line (\d+)", error)
+    line = toml.rstrip("\n").split("\n")[-1] if place is None else toml.split("\n")[int(place[1]) - 1]
+    if error.startswith(("Cannot overwrite", "Cannot declare")):
+        return "; a key or table may appear only once, and each instrument starts with [[instrument]]"
+    return next((f"; {cure}" for pattern, cure in _SLIPS.items() if re.search(pattern, line[:500])), "")
