@@ -68,3 +68,12 @@ def bench(tmp_path, storage_table):
     config = load_config(write_station(tmp_path, storage_table))
     with open_database(config) as database:
         yield Bench(config, database)
+
+
+@pytest.fixture(scope="session", params=["sqlite", "postgresql"])
+def recorded(request, tmp_path_factory):
+    """The TOML file of the station of `tests.recorded`, once on each kind of database. Only read it."""
+    from tests.recorded import record
+
+    url = request.param == "postgresql" and request.getfixturevalue("postgres").new_database()
+    return record(tmp_path_factory.mktemp("recorded"), f'[storage]\nurl = "{url}"\n' if url else "")

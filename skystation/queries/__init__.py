@@ -1,0 +1,1 @@
+"""Read-only queries that return pandas frames. `skystation.open` is the way in."""

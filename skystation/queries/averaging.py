@@ -1,0 +1,68 @@
+"""Means over the intervals of a grid, with how much of each interval they rest on."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skystation.queries.values import FIELDS, Rows
+
+
+class Values(NamedTuple):
+    """One column of a table, with the bit fields of its quality tests."""
+
+    value: NDArray[np.float64]
+    #: The share of each interval, 0 to 1, that the value rests on. None unless values were averaged.
+    coverage: NDArray[np.float64] | None
+    tested: NDArray[np.int64]
+    failed: NDArray[np.int64]
+    warned: NDArray[np.int64]
+
+    @property
+    def known(self) -> NDArray[np.bool_]:
+        """Where there is a value, or a reason why there is none."""
+        return ~np.isnan(self.value) | (self.failed != 0)
+
+
+class Sums:
+    """Adds up one column's rows, in any number of parts. `circular` values are directions in degrees."""
+
+    def __init__(self, count: int, *, keep_failed: bool, circular: bool) -> None:
+        self._keep_failed, self._circular = keep_failed, circular
+        self._sums = np.zeros((1 + circular, count))
+        self._weight = np.zeros(count)
+        self._fields = np.zeros((len(FIELDS), count), np.int64)
+        self._left_out = np.zeros(count, np.int64)
+
+    def add(self, place: NDArray[np.int64], rows: Rows, weight: float) -> None:
+        """Add rows of equal weight, each to the interval at its `place`."""
+        used = ~np.isnan(rows["value"])
+        if "failed" in rows:
+            used &= self._keep_failed | (rows["failed"] == 0)
+            np.bitwise_or.at(self._left_out, place[~used], rows["failed"][~used])
+            for field, name in zip(self._fields, FIELDS, strict=True):
+                np.bitwise_or.at(field, place[used], rows[name][used])
+        value, place, count = rows["value"][used], place[used], len(self._weight)
+        parts = (np.sin(np.radians(value)), np.cos(np.radians(value))) if self._circular else (value,)
+        for total, part in zip(self._sums, parts, strict=True):
+            total += np.bincount(place, part, count) * weight
+        self._weight += np.bincount(place, minlength=count) * weight
+
+    def means(self, full: NDArray[np.float64] | None, min_coverage: float) -> Values:
+        """`full` is the weight of each interval when nothing is missing; None if no value shares its interval.
+
+        A mean has the verdicts of the values in it. Where too little is left for one, it has failed for the
+        reasons of those that were left out, if any were.
+        """
+        means = self._sums / np.where(self._weight > 0, self._weight, np.nan)
+        value = means[0]
+        if self._circular:
+            direction = np.round(np.degrees(np.arctan2(*means)), 9) % 360
+            value = np.where(np.hypot(*means) > 1e-9, direction, np.nan)
+        coverage = None if full is None else np.minimum(self._weight / full, 1.0)
+        if coverage is not None:
+            value = np.where(coverage >= min_coverage - 1e-9, value, np.nan)
+        empty = np.isnan(value)
+        tested, failed, warned = np.where(empty, 0, self._fields)
+        failed = np.where(empty, self._left_out, failed)
+        return Values(value, coverage, tested | failed, failed, warned)

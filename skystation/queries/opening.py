@@ -1,0 +1,77 @@
+"""Finds the database, and the image archive, behind whatever `skystation.open` was given."""
+
+import json
+import os
+import re
+from datetime import tzinfo
+from pathlib import Path
+
+from skystation.config.load import load_config
+from skystation.errors import InputError
+from skystation.queries.station import Station
+from skystation.storage.database import Database
+
+_SQLITE_URL = "sqlite:///"
+_MANIFEST = "backup.json"
+
+
+def open_station(
+    source: str | os.PathLike[str],
+    timezone: str | tzinfo,
+    namespace: str | None,
+    images: str | os.PathLike[str] | None,
+) -> Station:
+    if namespace is not None and not re.fullmatch(r"[a-z_][a-z0-9_]{0,62}", namespace):
+        raise InputError(f"{namespace!r} is not a namespace: it has lower-case letters, digits and _")
+    text, config, archive = os.fspath(source).removeprefix(_SQLITE_URL), None, None
+    location: str | Path = text
+    if "://" not in text:
+        location = path = _file(Path(text).expanduser())
+        if _is_database(path):
+            archive = (path.absolute().parent.parent if _in_snapshot(path) else path.parent) / "images"
+        else:
+            # A snapshot's TOML file names the live station's database, which is not what was asked for.
+            config = load_config(path)
+            location, archive = config.storage.location, config.storage.images
+            namespace = namespace or config.storage.namespace
+            if _in_snapshot(path):
+                location, archive = path.with_name("station.db"), path.absolute().parent.parent / "images"
+    database = Database(location, namespace=namespace, read_only=True)
+    try:
+        return Station(database, config, timezone=timezone, images=Path(images) if images else archive)
+    except BaseException:
+        database.close()
+        raise
+
+
+def _file(path: Path) -> Path:
+    """The TOML or SQLite file that a path stands for."""
+    if path.is_file():
+        return path
+    if not path.is_dir():
+        raise InputError(
+            f"{path}: there is no such file; give a station.toml, a station.db or a database URL"
+        )
+    names = ("station.db",) if (path / _MANIFEST).exists() else ("station.toml", "station.db")
+    for name in names:
+        if (path / name).is_file():
+            return path / name
+    if manifests := list(path.glob(f"[!.]*/{_MANIFEST}")):
+        return _file(max(manifests, key=_snapshot_number).parent)
+    raise InputError(f"{path} holds no station.toml, station.db or backup")
+
+
+def _snapshot_number(manifest: Path) -> int:
+    try:
+        return int(json.loads(manifest.read_bytes())["number"])
+    except (ValueError, KeyError, TypeError):
+        return 0
+
+
+def _in_snapshot(file: Path) -> bool:
+    return file.with_name(_MANIFEST).exists()
+
+
+def _is_database(path: Path) -> bool:
+    # Never open the file to look: closing it would drop the locks that SQLite holds for this whole process.
+    return path.suffix.lower() != ".toml"

@@ -1,0 +1,231 @@
+"""Tables with a row for each time and a column for each series, at any resolution."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+import sqlalchemy as sa
+from numpy.typing import NDArray
+
+from skystation import times
+from skystation.errors import InputError
+from skystation.quantities import BROADBAND, TILTED
+from skystation.queries.averaging import Sums, Values
+from skystation.queries.clock import Resolution, Steps, stamps
+from skystation.queries.naming import Column, Preferences, name_columns
+from skystation.queries.scope import Names, Scope
+from skystation.queries.values import Rows, first_times, minute_rows, sample_rows
+from skystation.storage.channels import Channel
+from skystation.storage.schema.core import samples
+from skystation.storage.schema.irradiance import minute_stats
+from skystation.times import MINUTE
+
+MIN_COVERAGE = 0.9
+_CELLS_AT_ONCE = 200_000
+_SAMPLES_FOR_A_STEP = 200
+
+
+@dataclass(frozen=True)
+class Request:
+    #: Empty for all.
+    quantities: Sequence[str] = ()
+    instruments: Names = None
+    #: Tilt and azimuth of the one plane to take, which then needs no place in its column's name.
+    plane: tuple[float, float] | None = None
+    resolution: Resolution = None
+    #: What becomes of failed values. With "flag" they stay, except in a mean, where they could not be told apart.
+    failed: Literal["drop", "keep", "flag"] = "drop"
+    min_coverage: float = MIN_COVERAGE
+    verdicts: bool = False
+
+
+class Block(NamedTuple):
+    """Consecutive rows of a table: their starts and lengths in milliseconds, and the columns by name."""
+
+    time: NDArray[np.int64]
+    length: NDArray[np.int64]
+    columns: dict[str, Values]
+
+
+class SeriesTable:
+    """Settles the columns and the steps when it is made, and reads the rows in `blocks`."""
+
+    def __init__(self, scope: Scope, request: Request) -> None:
+        if not 0 <= request.min_coverage <= 1:
+            raise InputError(f"min_coverage is a share from 0 to 1, not {request.min_coverage:g}")
+        self.scope, self._request = scope, request
+        self._raw = request.resolution == "raw"
+        asked = (
+            None if self._raw or request.resolution is None else Steps.parse(request.resolution, scope.zone)
+        )
+        self._table = samples if self._raw or (asked and asked.length < MINUTE) else minute_stats
+
+        named = scope.instruments(request.instruments)
+        candidates = _candidates(scope.channels, request, named)
+        self._first = first_times(scope, self._table, [channel.id for channel in candidates])
+        self._channels = [channel for channel in candidates if channel.id in self._first]
+        preferences = Preferences.of(scope, named)
+
+        def columns(longer: Sequence[int] = ()) -> list[Column]:
+            return name_columns(candidates, self._first, preferences, longer, request.plane is None)
+
+        #: None for raw samples.
+        self.steps = None if self._raw else self._steps(asked, columns())
+        longer = [c.id for c in self._channels if self.steps and c.duration > self.steps.length]
+        if longer and len(longer) == len(self._channels):
+            finest = times.span_text(min(channel.duration for channel in self._channels))
+            raise InputError(f"this period holds means over {finest}, so it has no finer resolution")
+        self.columns = columns(longer)
+        self._spacing = {channel.id: self._spacing_of(channel) for channel in self._channels}
+
+    @property
+    def empty(self) -> bool:
+        return not self._channels
+
+    def has_values(self, column: Column) -> bool:
+        return column.source.id in self._first
+
+    def is_averaged(self, column: Column) -> bool:
+        """Whether several of the column's values can fall into one row."""
+        if self.steps is None:
+            return False
+        finest = 0 if self._table is samples else MINUTE
+        return any(max(channel.duration, finest) < self.steps.length for channel in column.channels)
+
+    def span(self) -> tuple[int, int]:
+        """The times of the first and the last value. The table must not be `empty`."""
+        last = self.scope.end_of(self._table, self._table.c.channel.in_(self._first), last=True)
+        return min(self._first.values()), last or 0
+
+    def blocks(self, *, skip_gaps: bool = False) -> Iterator[Block]:
+        """Every interval from the first value to the last. `skip_gaps` passes over those between blocks."""
+        if self.empty:
+            return
+        if self.steps is None:
+            yield from (self._as_sampled(rows) for rows in sample_rows(self.scope, self._channels))
+            return
+        position, last = self.span()
+        rows = max(1, _CELLS_AT_ONCE // len(self.columns))
+        while position <= last:
+            edges = self.steps.edges(position, min(last, position + (rows - 1) * self.steps.length))
+            yield self._averaged(edges)
+            position = int(edges[-1])
+            if skip_gaps:
+                wanted = self._table.c.channel.in_(self._first)
+                position = self.scope.during(position, last + 1).end_of(self._table, wanted) or last + 1
+
+    def no_rows(self) -> Block:
+        nothing = np.zeros(0, np.int64)
+        columns = {
+            c.name: Values(
+                np.zeros(0), np.zeros(0) if self.is_averaged(c) else None, nothing, nothing, nothing
+            )
+            for c in self.columns
+        }
+        return Block(nothing, nothing, columns)
+
+    def _steps(self, asked: Steps | None, columns: Sequence[Column]) -> Steps:
+        """The record's own step is that of the plainly named irradiance; the longest, if it has changed."""
+        filled = [column for column in columns if self.has_values(column)]
+        if not filled:
+            return asked or Steps(MINUTE, self.scope.zone)
+        leading = [c for c in filled if "@" not in c.name and c.source.quantity in BROADBAND] or filled
+        length = min(max(max(channel.duration, MINUTE) for channel in c.channels) for c in leading)
+        steps = asked or Steps(length, self.scope.zone)
+        if steps.unit:
+            return steps
+        # Stored means of just this length keep their own starts. Other rows follow the zone's clock.
+        for channel in (channel for column in leading for channel in column.channels):
+            if channel.duration == steps.length and channel.id in self._first:
+                return replace(steps, origin=self._first[channel.id])
+        offset = stamps([min(self._first.values())], steps.zone)[0].utcoffset()
+        return replace(steps, origin=-(round(offset.total_seconds()) // 60) * MINUTE)
+
+    def _spacing_of(self, channel: Channel) -> int:
+        """The time that one row stands for. For instants it is their usual distance as the period begins."""
+        if self._table is minute_stats:
+            return max(channel.duration, MINUTE)
+        if channel.duration or self.steps is None:
+            return channel.duration
+        first = self._first[channel.id]
+        soon = self.scope.during(first, first + times.HOUR).within(samples)
+        query = (
+            sa.select(samples.c.time).where(soon, samples.c.channel == channel.id).order_by(samples.c.time)
+        )
+        moments = self.scope.connection.scalars(query.limit(_SAMPLES_FOR_A_STEP)).all()
+        return int(np.median(np.diff(moments))) if len(moments) > 1 else times.SECOND
+
+    def _sums(self, column: Column, count: int) -> Sums:
+        averaged, failed = self.is_averaged(column), self._request.failed
+        return Sums(
+            count,
+            keep_failed=failed == "keep" or (failed == "flag" and not averaged),
+            circular=averaged and column.source.quantity == "wind_direction",
+        )
+
+    def _as_sampled(self, rows: Rows) -> Block:
+        time, place = np.unique(rows["time"], return_inverse=True)
+        columns = {}
+        for column in self.columns:
+            own = np.isin(rows["channel"], [channel.id for channel in column.channels])
+            sums = self._sums(column, len(time))
+            sums.add(place[own], {name: values[own] for name, values in rows.items()}, 1)
+            columns[column.name] = sums.means(None, 0)
+        return Block(time, np.zeros_like(time), columns)
+
+    def _averaged(self, edges: NDArray[np.int64]) -> Block:
+        """A stored value counts in the interval in which it begins."""
+        part = self.scope.during(max(self.scope.start, int(edges[0])), min(self.scope.stop, int(edges[-1])))
+        verdicts = self._request.verdicts or self._request.failed != "drop"
+        sums = {column.name: self._sums(column, len(edges) - 1) for column in self.columns}
+        # Weights are relative, so that a lone value is divided by exactly 1 and comes out as it was stored.
+        unit = {c.name: max(self._spacing.get(channel.id, 1) for channel in c.channels) for c in self.columns}
+        for rows in (
+            sample_rows(part, self._channels)
+            if self._table is samples
+            else minute_rows(part, self._channels, verdicts=verdicts)
+        ):
+            place = np.searchsorted(edges, rows["time"], side="right") - 1
+            for column in self.columns:
+                for channel in column.channels:
+                    if (own := np.flatnonzero(rows["channel"] == channel.id)).size:
+                        weight = self._spacing[channel.id] / unit[column.name]
+                        sums[column.name].add(place[own], {n: v[own] for n, v in rows.items()}, weight)
+        length, turns = np.diff(edges), self._turns()
+        columns = {
+            c.name: sums[c.name].means(
+                length / unit[c.name] if self.is_averaged(c) else None,
+                self._request.min_coverage / max(1, turns[c.source.instrument, c.source.quantity]),
+            )
+            for c in self.columns
+        }
+        return Block(edges[:-1], length, columns)
+
+    def _turns(self) -> Counter[tuple[str, str]]:
+        """Between how many planes each sensor shares its time, on a station with a turning platform."""
+        if not any(channel.quantity == "platform_rotation" for channel in self.scope.channels):
+            return Counter()
+        planes = {(c.instrument, c.quantity, c.tilt, c.azimuth) for c in self.scope.channels if c.tilt}
+        return Counter(plane[:2] for plane in planes)
+
+
+def _candidates(channels: Sequence[Channel], request: Request, instruments: Sequence[str]) -> list[Channel]:
+    found = [
+        channel
+        for channel in channels
+        if channel.quantity != "status"
+        and channel.quantity in (request.quantities or [channel.quantity])
+        and channel.instrument in (instruments or [channel.instrument])
+    ]
+    if request.plane is None:
+        return found
+    plane = (request.plane[0], request.plane[1] % 360)
+    planes = sorted({(c.tilt, c.azimuth) for c in found if c.tilt is not None})
+    if plane not in planes:
+        known = ", ".join(f"({tilt:g}, {azimuth:g})" for tilt, azimuth in planes) or "none"
+        raise InputError(
+            f"nothing was measured on the plane {request.plane}; tilt and azimuth can be {known}"
+        )
+    return [c for c in found if (c.tilt, c.azimuth) == plane or (c.tilt is None and c.quantity not in TILTED)]

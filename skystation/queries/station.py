@@ -1,0 +1,286 @@
+"""The object that `skystation.open` returns."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import tzinfo
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+
+from skystation import times
+from skystation.config.station import Config
+from skystation.errors import InputError, StorageError
+from skystation.model import Site
+from skystation.processing.uv import uv_index
+from skystation.quantities import BROADBAND, ERYTHEMAL, TILTED
+from skystation.queries import records, results, skies
+from skystation.queries.clock import Moment, Resolution, milliseconds, stamps, zone_of
+from skystation.queries.frames import whole_frame
+from skystation.queries.plain_sql import run_sql
+from skystation.queries.scope import Names, Scope
+from skystation.queries.series import MIN_COVERAGE, Request, SeriesTable
+from skystation.storage.database import Database
+from skystation.storage.upgrade import require_current, stored_site
+
+if TYPE_CHECKING:
+    from pvlib.location import Location
+
+    from skystation.processing.imaging.picture import SkyPicture
+
+Plane = tuple[float, float] | None
+
+
+class Station:
+    """A station's record, to read. Each call sees one snapshot of it, and threads may share the object.
+
+    A period runs from `start` up to, and not including, `end`; either may be left out. They are ISO 8601 text,
+    dates, datetimes or Timestamps. A row is labelled by the start of its interval.
+    """
+
+    def __init__(
+        self,
+        database: Database,
+        config: Config | None = None,
+        *,
+        timezone: str | tzinfo = "UTC",
+        images: Path | None = None,
+    ) -> None:
+        self.database, self.timezone = database, zone_of(timezone)
+        self._config, self._archive = config, images or (config.storage.images if config else None)
+        require_current(database)
+        with database.read() as connection:
+            site = stored_site(connection)
+        if site is None:
+            raise StorageError(f"database {database.name} does not say where its station stands")
+        #: Name, latitude, longitude and altitude, as the workers last used them.
+        self.site: Site = site
+
+    def close(self) -> None:
+        self.database.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<Station {self.site.name!r} in {self.database.name}>"
+
+    @contextmanager
+    def _scope(self, start: Moment = None, end: Moment = None) -> Iterator[Scope]:
+        first = milliseconds(start, self.timezone, times.BEGINNING)
+        stop = milliseconds(end, self.timezone, times.END)
+        if stop < first:
+            raise InputError(f"the end, {times.iso(stop)}, is before the start, {times.iso(first)}")
+        configured = [signal.instrument for signal in self._config.signals()] if self._config else []
+        with self.database.read() as connection:
+            yield Scope(connection, first, stop, self.timezone, configured)
+
+    @property
+    def location(self) -> "Location":
+        """The site for pvlib. Its own time zone is UTC, which pvlib uses only for times that have none."""
+        from pvlib.location import Location
+
+        return Location(self.site.latitude, self.site.longitude, "UTC", self.site.altitude, self.site.name)
+
+    def extent(self) -> tuple[pd.Timestamp, pd.Timestamp] | None:
+        """A start and an end that hold the whole record; None if it is empty."""
+        with self._scope() as scope:
+            span = records.extent(scope)
+        return None if span is None else tuple(stamps(span, self.timezone))
+
+    def channels(self) -> pd.DataFrame:
+        """Every series of samples that the station has ever recorded."""
+        with self._scope() as scope:
+            return records.channels(scope)
+
+    def measurements(
+        self,
+        start: Moment = None,
+        end: Moment = None,
+        *,
+        quantity: Names = None,
+        resolution: Resolution = None,
+        instrument: Names = None,
+        plane: Plane = None,
+        include_failed: bool = False,
+        min_coverage: float = MIN_COVERAGE,
+        qc: bool = False,
+        sun: bool = False,
+    ) -> pd.DataFrame:
+        """A column for each quantity, and a row for each interval from the first value to the last.
+
+        `resolution` is "raw", a length such as "10s", "10min" or "1h", or "day", "week", "month" or "year"; by
+        default it is a minute, or the record's step if that is longer. A mean comes with ``<column>_coverage``
+        and is NaN where that is under `min_coverage`. Failed values are NaN unless `include_failed`.
+
+        A tilted column carries its plane, as in ``poa_global_40_180``, unless `plane` (tilt, azimuth) picks
+        one. A second instrument's carries its name, as in ``ghi@spare``, unless `instrument` picks it.
+        ``attrs["columns"]`` has each column's instrument and unit.
+
+        `qc` adds ``<column>_qc``, ``_failed_tests`` and ``_warnings``. `sun` adds ``solar_zenith``,
+        ``solar_azimuth`` and ``dni_extra`` over each interval.
+        """
+        with self._scope(start, end) as scope:
+            wanted = records.quantities(scope, quantity)
+            request = Request(
+                wanted, instrument, plane, resolution, "keep" if include_failed else "drop", min_coverage, qc
+            )
+            table = SeriesTable(scope, request)
+            frame = whole_frame(table, qc=qc, sun_at=self.site if sun else None)
+        if not table.columns:
+            for place, name in enumerate(name for name in wanted if name not in TILTED):
+                frame.insert(place, name, np.zeros(0))
+        return frame
+
+    def irradiance(self, start: Moment = None, end: Moment = None, **options: Any) -> pd.DataFrame:
+        """``ghi``, ``dni``, ``dhi`` and ``poa_global`` in W/m². The options are those of `measurements`."""
+        return self.measurements(start, end, quantity=BROADBAND, **options)
+
+    def uv(self, start: Moment = None, end: Moment = None, **options: Any) -> pd.DataFrame:
+        """Erythemal irradiance by plane in W/m², and ``uv_index``. The options are those of `measurements`."""
+        frame = self.measurements(start, end, quantity=ERYTHEMAL, **options)
+        if "uver_global" in frame:
+            frame["uv_index"] = uv_index(frame["uver_global"])
+        return frame
+
+    def minutes(
+        self, start: Moment = None, end: Moment = None, *, instrument: Names = None, quantity: Names = None
+    ) -> pd.DataFrame:
+        """A row for each minute of each channel, failed or not, with its statistics and its quality tests."""
+        with self._scope(start, end) as scope:
+            return records.minutes(scope, instrument, quantity)
+
+    def readings(
+        self, start: Moment = None, end: Moment = None, *, instrument: Names = None, quantity: Names = None
+    ) -> pd.DataFrame:
+        """A row for each sample, with its raw reading, its calibration's id and its minute's quality tests."""
+        with self._scope(start, end) as scope:
+            return records.readings(scope, instrument, quantity)
+
+    def uv_days(self, start: Moment = None, end: Moment = None, *, instrument: Names = None) -> pd.DataFrame:
+        """The erythemal dose in J/m² on each plane, for the solar days whose noon is in the period."""
+        with self._scope(start, end) as scope:
+            return results.uv_days(scope, instrument)
+
+    def clear_minutes(
+        self, start: Moment = None, end: Moment = None, *, instrument: Names = None
+    ) -> pd.DataFrame:
+        """Reno and Hansen's verdict on each minute of GHI by daylight."""
+        with self._scope(start, end) as scope:
+            return results.clear_minutes(scope, instrument)
+
+    def clear_hours(
+        self, start: Moment = None, end: Moment = None, *, instrument: Names = None
+    ) -> pd.DataFrame:
+        """Hourly DNI beside the day's clear-sky curve, and whether each hour was clear."""
+        with self._scope(start, end) as scope:
+            return results.clear_hours(scope, instrument)
+
+    def clear_days(
+        self, start: Moment = None, end: Moment = None, *, instrument: Names = None
+    ) -> pd.DataFrame:
+        """The clear-sky curve's `a` and `b`, and the clear hours, of the solar days whose noon is in the period."""
+        with self._scope(start, end) as scope:
+            return results.clear_days(scope, instrument)
+
+    def tilted(
+        self, start: Moment = None, end: Moment = None, *, instrument: Names = None, band: Names = None
+    ) -> pd.DataFrame:
+        """Five-minute means on each plane in W/m²: `measured`, and a column for each model."""
+        with self._scope(start, end) as scope:
+            return results.tilted(scope, instrument, band)
+
+    def sky_types(
+        self,
+        start: Moment = None,
+        end: Moment = None,
+        *,
+        instrument: Names = None,
+        quantity: Names = None,
+        method: Names = None,
+        region: Names = None,
+        include_failed: bool = False,
+    ) -> pd.DataFrame:
+        """A row for each scan or picture, quantity, method and region."""
+        with self._scope(start, end) as scope:
+            return skies.sky_types(scope, instrument, quantity, method, region, include_failed)
+
+    def sky_quality(
+        self, start: Moment = None, end: Moment = None, *, instrument: Names = None
+    ) -> pd.DataFrame:
+        """What quality control found of each scan or picture, failed or not."""
+        with self._scope(start, end) as scope:
+            return skies.sky_quality(scope, instrument)
+
+    def scans(
+        self,
+        start: Moment = None,
+        end: Moment = None,
+        *,
+        instrument: Names = None,
+        quantity: str = "luminance",
+        include_failed: bool = False,
+    ) -> pd.DataFrame:
+        """A row for each scan or picture, with ``patch_1`` to ``patch_145`` in cd/m² or W/(m² sr)."""
+        with self._scope(start, end) as scope:
+            return skies.scans(scope, instrument, quantity, include_failed)
+
+    def patches(self, time: Moment = None, instrument: str | None = None) -> pd.DataFrame:
+        """Where the patches of the last scan up to `time` point, in degrees, and their solid angles."""
+        with self._scope(None, self._just_after(time)) as scope:
+            return skies.patches_of_last(scope, instrument)
+
+    def images(self, start: Moment = None, end: Moment = None, *, instrument: Names = None) -> pd.DataFrame:
+        """A row for each bracket, with the `path` of its HDR picture or the `problem` that it had."""
+        with self._scope(start, end) as scope:
+            return skies.images(scope, self._archive, instrument)
+
+    def image(self, time: Moment = None, *, instrument: str | None = None) -> "SkyPicture":
+        """The last HDR picture up to `time`. Its `luminance` is an array in cd/m², and its `time` says when."""
+        from skystation.formats.pictures import read_picture
+
+        with self._scope(None, self._just_after(time)) as scope:
+            return read_picture(skies.last_image(scope, self._archive, instrument))
+
+    def _just_after(self, time: Moment) -> int:
+        return milliseconds(time, self.timezone, times.END) + 1
+
+    def events(
+        self,
+        start: Moment = None,
+        end: Moment = None,
+        *,
+        instrument: Names = None,
+        level: Names = None,
+        kind: Names = None,
+        limit: int | None = None,
+    ) -> pd.DataFrame:
+        """The event log, oldest first; with a `limit`, only the newest."""
+        with self._scope(start, end) as scope:
+            return records.events(scope, instrument, level, kind, limit)
+
+    def notes(self, start: Moment = None, end: Moment = None, *, instrument: Names = None) -> pd.DataFrame:
+        """The log book's notes that touch the period. Those on the whole station concern any instrument."""
+        with self._scope(start, end) as scope:
+            return records.notes(scope, instrument)
+
+    def calibrations(self, *, instrument: Names = None) -> pd.DataFrame:
+        """Every calibration by its id, withdrawn ones too."""
+        with self._scope() as scope:
+            return records.calibrations(scope, instrument)
+
+    def completeness(
+        self, start: Moment = None, end: Moment = None, *, instrument: Names = None
+    ) -> pd.DataFrame:
+        """For each day and channel with records: their `count`, how many `failed`, and the day's `coverage`."""
+        with self._scope(start, end) as scope:
+            return records.completeness(scope, instrument)
+
+    def sql(self, query: str, /, **parameters: Any) -> pd.DataFrame:
+        """The result of one SQL query. ``:name`` stands for a parameter, and a `time` column becomes the index."""
+        with self._scope() as scope:
+            return run_sql(scope, query, parameters)

@@ -1,0 +1,147 @@
+"""The operator's log book, and the bad periods that it declares."""
+
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+import sqlalchemy as sa
+from sqlalchemy import Connection
+
+from skystation import times
+from skystation.errors import InputError
+from skystation.processing.sky.quality import ScanTest
+from skystation.storage.database import serialise
+from skystation.storage.jobs import BULK, NewJob, enqueue
+from skystation.storage.samples import next_time
+from skystation.storage.schema.core import brackets, channels, jobs, notes, samples, scans
+from skystation.storage.schema.sky import sky_checks
+from skystation.storage.sky_records import span_of
+
+Kind = Literal["cleaning", "levelling", "bad", "remark"]
+
+_SPAN_OF_A_JOB = 7 * times.DAY
+#: No scan or bracket takes longer.
+_LONGEST_SKY = times.HOUR
+
+
+class Note(NamedTuple):
+    time: int
+    #: None for a moment; for a bad period, until further notice.
+    stop: int | None
+    #: Empty for the whole station.
+    instrument: str
+    kind: Kind
+    text: str
+    author: str
+
+
+def touching(start: int, stop: int) -> sa.ColumnElement[bool]:
+    """The condition for notes that stand and have a part in a span of time."""
+    row = notes.c
+    end = sa.func.coalesce(row.stop, sa.case((row.kind == "bad", times.END), else_=row.time + 1))
+    return sa.and_(row.withdrawn.is_(None), row.time < stop, end > start)
+
+
+class BadPeriods:
+    """The bad periods that stand at one moment."""
+
+    def __init__(self, connection: Connection) -> None:
+        row = notes.c
+        query = sa.select(row.instrument, row.time, sa.func.coalesce(row.stop, times.END))
+        self._periods = connection.execute(query.where(row.kind == "bad", row.withdrawn.is_(None))).all()
+
+    def touch(self, instrument: str, start: int, end: int) -> bool:
+        """Whether any has a part in a scan or bracket that ran from `start` to `end`."""
+        return any(
+            name in ("", instrument) and first < max(end, start + 1) and start < stop
+            for name, first, stop in self._periods
+        )
+
+
+def add_note(connection: Connection, note: Note) -> int:
+    """Store a note, with the jobs that flag its data if it is a bad period. Returns its id."""
+    insert = notes.insert().values(**note._asdict(), created=times.now())
+    number = int(connection.execute(insert.returning(notes.c.id)).scalar_one())
+    if note.kind == "bad":
+        _judge_again(connection, note.instrument, note.time, note.stop)
+    return number
+
+
+def withdraw_note(connection: Connection, number: int) -> Note:
+    """Take a note back. Its row stays, marked as withdrawn."""
+    note = _standing(connection, number)
+    connection.execute(notes.update().where(notes.c.id == number).values(withdrawn=times.now()))
+    if note.kind == "bad":
+        _judge_again(connection, note.instrument, note.time, note.stop)
+    return note
+
+
+def close_note(connection: Connection, number: int, stop: int) -> Note:
+    """End a bad period that was left open."""
+    note = _standing(connection, number)
+    if note.kind != "bad" or note.stop is not None:
+        raise InputError(
+            f"note {number} is not an open bad period; to change it, withdraw it and add another"
+        )
+    if stop <= note.time:
+        raise InputError(
+            f"note {number} begins at {times.iso(note.time)}, so it cannot end at {times.iso(stop)}"
+        )
+    connection.execute(notes.update().where(notes.c.id == number).values(stop=stop))
+    _judge_again(connection, note.instrument, stop, None)
+    return note._replace(stop=stop)
+
+
+def _standing(connection: Connection, number: int) -> Note:
+    query = sa.select(*(notes.c[name] for name in Note._fields)).with_for_update()
+    query = query.where(notes.c.id == number, notes.c.withdrawn.is_(None))
+    if not 0 < number < 2**31 or (row := connection.execute(query).first()) is None:
+        raise InputError(f"there is no note {number}: see `skystation note list`")
+    return Note(*row)
+
+
+def _judge_again(connection: Connection, instrument: str, start: int, stop: int | None) -> None:
+    stop = times.END if stop is None else stop
+    serialise(connection, "claim")  # no job may start, and read the notes as they were, before we commit
+    longest = sa.select(sa.func.max(channels.c.duration))
+    duration = connection.scalar(
+        longest.where(channels.c.instrument == instrument) if instrument else longest
+    )
+    new = [
+        NewJob("scans", *span, instrument) for span in _spans(connection, scans, start - _LONGEST_SKY, stop)
+    ]
+    if duration is not None:  # a mean that began earlier may reach into the period
+        new += [NewJob("minutes", *span) for span in _spans(connection, samples, start - duration, stop)]
+    new += _flag_brackets(connection, instrument, start - _LONGEST_SKY, stop)
+    enqueue(connection, new, BULK)
+
+
+def _spans(connection: Connection, table: sa.Table, start: int, stop: int) -> Iterator[tuple[int, int]]:
+    """Spans of a bounded length that hold all of a table's rows in the minutes from `start` to `stop`."""
+    start, stop = start // times.MINUTE * times.MINUTE, -(-stop // times.MINUTE) * times.MINUTE
+    while (first := next_time(connection, table, start, stop)) is not None:
+        first -= first % times.MINUTE
+        start = min(first + _SPAN_OF_A_JOB, stop)
+        yield first, start
+
+
+def _flag_brackets(connection: Connection, instrument: str, start: int, stop: int) -> list[NewJob]:
+    """Set the verdict on pictures in place: merging again takes seconds each, and their frames may be gone.
+
+    Returns jobs for the brackets that are being merged just now, by workers that read the notes too early.
+    """
+    job = jobs.c
+    busy = sa.select(job.start, job.stop, job.subject).where(
+        job.state == "running", job.kind == "bracket", job.start < stop, job.stop > start
+    )
+    again = [NewJob("bracket", *row) for row in connection.execute(busy)]
+    periods, bit, check = BadPeriods(connection), ScanTest.LOG_BOOK.value, sky_checks.c
+    query = sa.select(brackets.c.instrument, brackets.c.time, brackets.c.stop)
+    rows = [
+        {"name": name, "moment": time, "bit": bit * periods.touch(name, time, end)}
+        for name, time, end in connection.execute(query.where(span_of(brackets, start, stop, instrument)))
+    ]
+    if rows:
+        own = (check.time == sa.bindparam("moment"), check.instrument == sa.bindparam("name"))
+        fields = {n: check[n].bitwise_and(~bit).bitwise_or(sa.bindparam("bit")) for n in ("tested", "failed")}
+        connection.execute(sky_checks.update().where(*own).values(fields), rows)
+    return again
