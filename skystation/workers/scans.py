@@ -15,6 +15,7 @@ from skystation.processing.sky.scanner import ScannerCalibration
 from skystation.processing.sun import solar_position
 from skystation.records import Flag, Scan
 from skystation.storage.calibrations import Book, Calibration
+from skystation.storage.notes import BadPeriods
 from skystation.storage.sky import diffuse_during, scans_running_at
 from skystation.storage.sky_records import read_scans
 from skystation.workers.job import Bench, Job, NewJob, Outcome
@@ -30,7 +31,7 @@ def handle(job: Job, bench: Bench) -> Outcome:
         scans = read_scans(connection, job.start, job.stop, job.subject)
         if not scans:
             return outcome
-        book = Book(connection)
+        book, bad = Book(connection), BadPeriods(connection)
         diffuse = diffuse_during(connection, scans, settings.diffuse_instrument)
 
     batches: dict[tuple[int, tuple[str, ...]], list[int]] = defaultdict(list)
@@ -43,7 +44,7 @@ def handle(job: Job, bench: Bench) -> Outcome:
     rows, lines = SkyRows(settings.model_dump(mode="json")), []
     for (number, quantities), indices in batches.items():
         batch, measured = [scans[i] for i in indices], Diffuse._make(column[indices] for column in diffuse)
-        lines += _classify(batch, quantities, book.by_id.get(number), measured, bench.config, rows)
+        lines += _classify(batch, quantities, book.by_id.get(number), measured, bad, bench.config, rows)
     outcome.writes = rows.writes(job.start, job.stop, (scan.instrument for scan in scans))
     outcome.summary = "; ".join(lines) if len(lines) <= 2 else f"classified {len(lines):,} scans"
     return outcome
@@ -54,6 +55,7 @@ def _classify(
     quantities: Sequence[str],
     calibration: Calibration | None,
     diffuse: Diffuse,
+    bad: BadPeriods,
     config: Config,
     rows: SkyRows,
 ) -> list[str]:
@@ -70,6 +72,7 @@ def _classify(
         parameters=settings,
         full_scale={q: settings.full_scale[q] * scanner.scale(q) for q in quantities},
         diffuse=diffuse,
+        logged_bad=[bad.touch(scan.instrument, scan.time, scan.end) for scan in scans],
     )
     results = classify_scans(
         {quantity: check.values for quantity, check in checks.items()},

@@ -34,6 +34,8 @@ class ScanTest(enum.IntFlag):
     DIFFUSE = 4
     #: The irradiance measured during the scan passed its own quality control.
     IRRADIANCE = 8
+    #: The log book calls the period bad. It counts as tested only where it fails.
+    LOG_BOOK = 16
 
 
 def named_tests(tests: int) -> str:
@@ -150,10 +152,12 @@ def check_scans(
     parameters: SkyParameters | None = None,
     full_scale: Mapping[str, float] | None = None,
     diffuse: Diffuse | None = None,
+    logged_bad: ArrayLike = False,
 ) -> dict[str, ScanChecks]:
     """Check scans, given as to `classify_scans`. A reading at or above its `full_scale` is out of range.
 
     The tests against `diffuse` need ``radiance`` in W/(m² sr). As in the paper, luminance shares their outcome.
+    Scans that are `logged_bad` fail, and are measured all the same.
     """
     layout, parameters = layout or scanner_layout(), parameters or SkyParameters()
     checks = {}
@@ -182,6 +186,9 @@ def check_scans(
         )
     if diffuse is not None:
         _check_against(diffuse, checks, parameters.diffuse_tolerance)
+    for check in checks.values():
+        for field in (check.tested, check.failed):
+            field |= np.asarray(logged_bad, dtype=bool) * int(ScanTest.LOG_BOOK)
     return checks
 
 

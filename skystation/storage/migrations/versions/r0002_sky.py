@@ -10,7 +10,7 @@ from skystation.storage.migrations.views import indexed_time, run
 revision = "0002"
 down_revision = "0001"
 
-_TESTS = {1: "sun_elevation", 2: "coverage", 4: "diffuse", 8: "irradiance"}
+_TESTS = {1: "sun_elevation", 2: "coverage", 4: "diffuse", 8: "irradiance", 16: "log_book"}
 _QC = "CASE WHEN c.failed <> 0 THEN 'failed' WHEN (c.tested & 4) <> 0 THEN 'passed' ELSE 'untested' END"
 
 
@@ -84,7 +84,7 @@ def upgrade() -> None:
     run(f"""
         CREATE VIEW sky_quality AS
         SELECT {time} AS time, c.instrument, c.quantity, {_QC} AS qc,
-               {_named("c.failed")} AS failed_tests, {_named("~c.tested")} AS untested_tests,
+               {_named("c.failed")} AS failed_tests, {_named("~(c.tested | 16)")} AS untested_tests,
                c.used, c.missing, c.out_of_range, c.near_sun, c.integral, c.dhi,
                c.lz_dv, c.lz_dv_type, c.lz_dv_ambiguous, c.sun_azimuth, c.sun_elevation,
                c.version, c.parameters, c.calibration
