@@ -105,11 +105,14 @@ def merge_frames(files: BracketFiles, camera: CameraCalibration, size: int) -> t
     curves = (
         response.polynomial_response(camera.response) if camera.response else response.recover_response(small)
     )
-    merged = merge_jpeg(small, response.srgb_response() if curves is None else curves)
+    recovered = curves is not None and not camera.response
+    merged = merge_jpeg(small, response.srgb_response() if curves is None else curves, recovered=recovered)
     if curves is None:
         merged.problems.append(
             "the frames overlap too little to recover a response curve, so sRGB is assumed"
         )
+    elif recovered and not response.is_plausible(curves):
+        merged.problems.append("the recovered response curve is unlike any camera's: check the exposures")
     return merged, windows[0]
 
 
@@ -167,10 +170,10 @@ def merge_bracket(
 
     photometry = "calibrated" if camera.scale else "nominal"
     if unknown := complete_exposures(files.exposures, camera.aperture)[1]:
-        photometry = "relative"
+        photometry = "calibrated" if camera.scale else "relative"
+        outcome = "as when the scale was found" if camera.scale else "and the values are relative, not cd/m²"
         problems.append(
-            f"the frames record no {' or '.join(unknown)}: it is taken to be the same in all, "
-            "and the values are relative, not cd/m²"
+            f"the frames record no {' or '.join(unknown)}: it is taken to be the same in all, {outcome}"
         )
     picture = SkyPicture(rgb, photometry=photometry, masks=camera.masks, problems=tuple(problems))
     return MergedBracket(picture, float(share))

@@ -78,6 +78,14 @@ def test_one_frame_is_flagged_for_its_assumed_curve(tmp_path):
     assert "sRGB is assumed" in merge(scenes.jpeg_bracket(tmp_path, FRAME, [2**-12])).problems[0]
 
 
+@pytest.mark.parametrize("factor", [0.5, 2])
+def test_a_recovered_curve_does_not_hide_a_wrong_exposure(tmp_path, factor):
+    paths = scenes.jpeg_bracket(tmp_path, FRAME)
+    for first in (1, 2):
+        seconds = [time * (factor if index >= first else 1) for index, time in enumerate(scenes.TIMES)]
+        assert "exposures" in " ".join(merge(paths, seconds).problems)
+
+
 def test_reversed_exposures_and_a_falling_response_are_refused(tmp_path):
     paths = scenes.jpeg_bracket(tmp_path, FRAME)
     with pytest.raises(InputError, match="exposures are wrong"):

@@ -112,6 +112,8 @@ def test_a_missing_aperture_is_configured_flagged_or_refused(tmp_path):
     assert worst(merge(paths, aperture=4).picture) < 0.02
     picture = merge(paths).picture
     assert picture.photometry == "relative" and "no aperture" in picture.problems[0]
+    scaled = merge(paths, scale=16).picture
+    assert scaled.photometry == "calibrated" and "not cd" not in scaled.problems[0] and worst(scaled) < 0.02
     scenes.write_dng(paths[0], FRAME, TIMES[0])
     with pytest.raises(InputError, match=r"1\.dng does not record its aperture"):
         merge(paths)

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from skystation.processing.imaging.exposure import Exposure, Merged, compare_frames, sample
+from skystation.processing.imaging.exposure import DOUBTFUL_RATIO, Exposure, Merged, compare_frames, sample
 from skystation.processing.imaging.picture import Mask
 
 #: Reduced frames of shape (rows, columns, 3), in order of rising `Exposure.gain`.
@@ -17,6 +17,8 @@ Frames = Sequence[tuple[Exposure, NDArray[np.uint8]]]
 GREY, GREY_VALUE = 0.1, 118
 #: A value from which a pixel counts as clipped, and one below which it is mostly noise.
 CLIPPED, DARK = 250, 20
+#: Frames are compared in bands of this many values, where a band has at least this many elements.
+_BAND, _LEAST_IN_BAND = 16, 50
 #: Trust in each of the 256 values: most at mid-grey, and next to none at either end.
 TRUST = (np.sin(np.pi * np.arange(256) / 255) ** 2 + 1e-6).astype(np.float32)
 
@@ -27,8 +29,11 @@ def unclipped(frame: NDArray[np.uint8]) -> Mask:
     return cv2.dilate(np.maximum(np.maximum(red, green), blue), np.ones((3, 3), np.uint8)) < CLIPPED
 
 
-def merge_jpeg(frames: Frames, response: NDArray[np.floating]) -> Merged:
-    """`response`, of shape (256, 3), is the relative light that gives each value."""
+def merge_jpeg(frames: Frames, response: NDArray[np.floating], *, recovered: bool = False) -> Merged:
+    """`response`, of shape (256, 3), is the relative light that gives each value.
+
+    One that was `recovered` from these very frames is held against them more closely.
+    """
     light = (response * (GREY / response[GREY_VALUE, 1])).astype(np.float32)
     total = np.zeros(frames[0][1].shape, dtype=np.float32)
     weights = np.zeros_like(total)
@@ -41,7 +46,7 @@ def merge_jpeg(frames: Frames, response: NDArray[np.floating]) -> Merged:
         cv2.accumulate(cv2.LUT(frame, weighted[None]), total, usable.view(np.uint8))
         cv2.accumulate(cv2.LUT(frame, weight[None]), weights, usable.view(np.uint8))
         green = sample(frame)[..., 1]
-        greens.append((exposure, np.where(sample(usable) & (green >= DARK), light[green, 1], np.nan)))
+        greens.append((exposure, np.where(sample(usable) & (green >= DARK), green, 0)))
     clipped = weights[..., 0] == 0
     weights[clipped] = 1
     total /= weights
@@ -49,6 +54,21 @@ def merge_jpeg(frames: Frames, response: NDArray[np.floating]) -> Merged:
 
     problems = []
     for (darker, low), (brighter, high) in pairwise(greens):
-        ratios = high / low * (darker.gain / brighter.gain)
-        problems += compare_frames(darker, brighter, ratios[np.isfinite(ratios)])
+        both = (low > 0) & (high > 0)
+        ratios = light[high[both], 1] / light[low[both], 1] * (darker.gain / brighter.gain)
+        found = compare_frames(darker, brighter, ratios)
+        if recovered and not found and _tones_disagree(ratios, low[both], high[both]):
+            found = [f"no one response curve fits {darker.name} and {brighter.name}: check the exposures"]
+        problems += found
     return Merged(total, clipped, frames[-1][1][..., 1] < DARK, problems)
+
+
+def _tones_disagree(ratios: NDArray[np.floating], low: NDArray[np.uint8], high: NDArray[np.uint8]) -> bool:
+    """Whether two frames differ over some band of values.
+
+    A sky has few tones, so a recovered curve can bend to a wrong exposure where most of them lie.
+    """
+    lit = low >= 2 * DARK  # a curve's toe is never well known
+    ratios, band = ratios[lit], (low[lit] // 2 + high[lit] // 2) // _BAND
+    filled = np.flatnonzero(np.bincount(band) >= max(_LEAST_IN_BAND, len(band) // 200))
+    return any(abs(np.log(np.median(ratios[band == each]))) > np.log(DOUBTFUL_RATIO) for each in filled)

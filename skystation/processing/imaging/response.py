@@ -17,6 +17,8 @@ _KNOTS = 24
 _LEAST_PAIRS = 200
 #: The weights of smoothness and of staying near sRGB, against data of total weight 1.
 _SMOOTH, _PRIOR = 0.3, 1e-3
+#: The least and the greatest local gamma of a camera. A linear one has 1, and an EOS 5D Mark II from 1 to 4.
+_GAMMAS = (0.5, 6.5)
 
 
 def srgb_response() -> Curves:
@@ -31,6 +33,13 @@ def polynomial_response(polynomials: Sequence[Sequence[float]]) -> Curves:
     if not (np.isfinite(curves).all() and (used > 0).all() and (used[16:] > used[:-16]).all()):
         raise InputError("the response curve must be positive and rise with the pixel value")
     return np.maximum(curves, 0)
+
+
+def is_plausible(curves: Curves) -> bool:
+    """Whether a camera could have the green curve. One that has bent to wrong exposures is flat or sheer somewhere."""
+    values = np.arange(30, 226, 15)
+    gamma = np.diff(np.log(curves[values, 1])) / np.diff(np.log(values))
+    return bool(((gamma > _GAMMAS[0]) & (gamma < _GAMMAS[1])).all())
 
 
 def _fit(darker: NDArray[np.uint8], brighter: NDArray[np.uint8], steps: NDArray[np.float64]) -> Curves:
