@@ -97,12 +97,28 @@ def covered_time(time: Integers, duration: Integers, max_pause: int) -> Floats:
     return covered
 
 
+def _cut(series: Series, period: int) -> Series:
+    """The series with each interval that is shorter than `period` cut in two where a period ends."""
+    room = period - series.time % period
+    crossing = np.flatnonzero((series.duration > room) & (series.duration < period))
+    if not crossing.size:
+        return series
+    time = np.r_[series.time, (series.time + room)[crossing]]
+    duration = np.r_[series.duration, (series.duration - room)[crossing]]
+    duration[crossing] = room[crossing]
+    order = np.argsort(time, kind="stable")
+    return Series(time[order], duration[order], np.r_[series.value, series.value[crossing]][order])
+
+
 def period_means(series: Series, period: int, min_coverage: float, max_pause: int) -> Series:
     """Means over clock-aligned periods, of which only those covered to `min_coverage` (0 to 1) are returned.
 
-    Values over intervals longer than the period say nothing about it and are left out.
+    Values over intervals longer than the period say nothing about it and are left out. A shorter one that
+    straddles two periods counts in both.
     """
-    time, duration, value = series.where(np.isfinite(series.value) & (series.duration <= period))
+    time, duration, value = _cut(
+        series.where(np.isfinite(series.value) & (series.duration <= period)), period
+    )
     start, index = np.unique(bin_start(time, duration, period), return_inverse=True)
     weight = np.maximum(duration, 1)
     mean = np.bincount(index, value * weight) / np.bincount(index, weight)

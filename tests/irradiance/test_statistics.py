@@ -43,3 +43,11 @@ def test_an_hour_needs_coverage_which_regular_sampling_has_and_a_gap_has_not():
 def test_hourly_means_keep_their_own_start_and_longer_ones_are_no_use():
     assert period_means(series([30 * MINUTE], 5, HOUR), HOUR, 1, 0).time.tolist() == [30 * MINUTE]
     assert not len(period_means(series([0], 5, 3 * HOUR), HOUR, 1, 0).time)
+
+
+@pytest.mark.parametrize(("first", "length"), [(10, 20), (15, 30), (5, 10)])
+def test_means_that_straddle_the_hours_give_each_hour_its_share(first, length):
+    time = MINUTE * np.arange(first, 200, length)
+    means = period_means(series(time, time / MINUTE + length / 2, length * MINUTE), HOUR, 1, 0)
+    assert means.time.tolist() == [HOUR, 2 * HOUR]
+    assert means.value == pytest.approx([90, 150])

@@ -19,7 +19,7 @@ def hours(record: Record) -> Table:
     if not days:
         raise InputError(f"{record.name}: no hour has sound dni for {needed} of its length")
     time = np.concatenate([day.time for day in days])
-    if skipped := len(np.unique(bin_start(dni.time, dni.duration, HOUR))) - len(time):
+    if skipped := len(np.setdiff1d(bin_start(dni.time, dni.duration, HOUR), time)):
         record.notes.append(
             f"hours left out for having dni for less than {needed} of their length: {skipped:,}"
         )
