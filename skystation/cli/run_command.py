@@ -19,10 +19,11 @@ def command(
 
     Example: skystation run -c station.toml
     """
+    from skystation.daemon.log_queue import queued_log
     from skystation.daemon.signals import stop_signals
 
     set_up_logging(logging.DEBUG if verbose else logging.INFO)
-    with stop_signals() as stop:
+    with stop_signals() as stop, queued_log():
         from skystation.config.load import load_config
         from skystation.daemon.station import Daemon
 

@@ -76,8 +76,9 @@ class Bus:
 
     @property
     def is_alive(self) -> bool:
-        """False if only a restart of the daemon can help."""
-        return self._thread.is_alive() and not any(self._given_up(poller) for poller in self.pollers)
+        """False if a restart of the daemon may help. It has not, for an instrument that hung from the start."""
+        stuck = any(poller.has_answered and self._given_up(poller) for poller in self.pollers)
+        return self._thread.is_alive() and not stuck
 
     def enforce_deadline(self) -> None:
         """Call this a few times a second, from another thread."""
@@ -90,7 +91,8 @@ class Bus:
             elif time.monotonic() - call.aborted > ABORT_GRACE:
                 # Python cannot kill a thread. It is left behind, and whatever it brings back is too late to trust.
                 call.abandoned, self._call = True, None
-                self._stuck[call.poller].append(self._thread)
+                earlier = (thread for thread in self._stuck[call.poller] if thread.is_alive())
+                self._stuck[call.poller] = [*earlier, self._thread]
                 self._hung(call)
                 call.poller.replace_driver()
                 self._thread = self._new_thread()

@@ -46,6 +46,8 @@ class Poller:
         self.state = copy.deepcopy(self._context.state)
         self.driver: Driver[Any] = load_driver(settings.driver)(settings, self._context)
         self.is_open = False
+        #: Whether any poll of this run has succeeded.
+        self.has_answered = False
         self._identity = ""
         self._lock = threading.Lock()
         #: The clock's flags, for the records being taken now.
@@ -106,6 +108,7 @@ class Poller:
         if self.failures >= PATIENCE:
             log.info("%s: answers again, after %d failed polls", self.settings.name, self.failures)
         self.failures, self.error, self._rest = 0, "", range(0)
+        self.has_answered = True
         self._judge(slot, records)
 
     def failed(self, slot: int | None, cause: str, message: str, cost: int = 0) -> None:

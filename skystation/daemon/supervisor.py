@@ -79,14 +79,18 @@ class Supervisor:
 
     def _start(self, seat: _Seat) -> None:
         seat.owner, seat.started = self._prefix + secrets.token_hex(4), time.monotonic()
-        seat.process = start_worker(self._config, seat.owner, self._level)
+        try:
+            seat.process = start_worker(self._config, seat.owner, self._level)
+        except OSError as error:
+            self._vacate(seat, f"a worker could not be started: {error}")
 
     def _bury(self, seat: _Seat, process: subprocess.Popen[bytes]) -> None:
         stop_workers([process])
         how = ending(process)
         self._dead[seat.owner] = f"its worker {how}"
-        self._journal.report(
-            Event(times.now(), "warning", "", "worker-died", f"a worker {how}, and is replaced")
-        )
+        self._vacate(seat, f"a worker {how}, and is replaced")
+
+    def _vacate(self, seat: _Seat, message: str) -> None:
+        self._journal.report(Event(times.now(), "warning", "", "worker-died", message))
         seat.deaths = seat.deaths + 1 if time.monotonic() - seat.started < _SHORT_LIFE else 0
         seat.process, seat.free_at = None, time.monotonic() + min(max(0, seat.deaths - 2), _LONGEST_PAUSE)

@@ -1,3 +1,4 @@
+import errno
 import threading
 
 import pandas as pd
@@ -315,3 +316,41 @@ def test_a_state_that_cannot_be_saved_stops_no_records(rig):
             rig.seconds(1)
             rig.wait_for("SELECT count(*) FROM readings", [(second,)])
     assert "not JSON serializable" in rig.missed("buggy")[0][3]
+
+
+@pytest.mark.parametrize("worked", [True, False])
+def test_a_share_that_stays_hung_restarts_the_daemon_once_and_not_for_ever(rig, monkeypatch, worked):
+    monkeypatch.setattr(bus, "ABORT_GRACE", 0.0)
+    monkeypatch.setattr("skystation.daemon.station.WATCH_EVERY", 0.01)
+    rig.configure(instrument("share"), instrument("global"))
+    settings, release, hangs = rig.config.instruments[0], threading.Event(), []
+
+    def hang(driver, slot):
+        hangs.append(slot)
+        object.__setattr__(settings, "limit", 0.0)
+        release.wait(60)
+
+    with rig.running() as daemon:
+        rig.seconds(int(worked))
+        rig.scripts["share"] = hang
+        for _ in range(30):
+            object.__setattr__(settings, "limit", 600)
+            rig.seconds(1)
+        assert len(hangs) == bus.MOST_STUCK
+        assert all(line.is_alive for line in daemon.acquisition.buses) == (not worked)
+        assert "hung" in daemon.faults["instrument:share"]
+        del rig.scripts["share"]
+        release.set()
+        eventually(lambda: rig.seconds(1) or not daemon.faults)
+    assert rig.missed("global") == []
+
+
+def test_workers_that_cannot_be_started_are_a_fault_and_stop_no_other_chore(rig, monkeypatch):
+    def refuse(*arguments):
+        raise OSError(errno.ENOMEM, "Cannot allocate memory")
+
+    monkeypatch.setattr("skystation.daemon.supervisor.start_worker", refuse)
+    rig.configure(instrument("global"), workers=1)
+    with rig.running() as daemon:
+        eventually(lambda: daemon.report() or "workers" in daemon.faults)
+        assert daemon.housekeeping.backlog is not None

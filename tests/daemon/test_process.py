@@ -1,5 +1,6 @@
 """The daemon as systemd meets it."""
 
+import fcntl
 import os
 import re
 import shutil
@@ -16,7 +17,7 @@ from skystation.config.load import load_config
 from skystation.files import shipped
 from skystation.simulator.radiometers import KippZonen
 from skystation.simulator.wire import SerialWire
-from tests.stations import query, write_station
+from tests.stations import eventually, query, write_station
 
 HEAVY = ("pandas", "pvlib", "cv2", "matplotlib", "scipy", "rawpy", "gphoto2")
 
@@ -82,3 +83,21 @@ def test_systemd_accepts_the_units(tmp_path):
     assert len(units) >= 3
     assert result.returncode == 0, result.stderr
     assert "skystation" not in result.stderr
+
+
+def test_a_log_that_nobody_reads_stops_no_sampling(tmp_path):
+    table = '[[instrument]]\nname = "global"\ndriver = "kipp-zonen-smart"\nport = "line"\nparity = "N"\n'
+    file = write_station(tmp_path, table + 'quantity = "ghi"\nevery = "100ms"\n[workers]\ncount = 0\n')
+    reader, writer = os.pipe()
+    os.write(writer, b"x" * fcntl.fcntl(writer, fcntl.F_GETPIPE_SZ))
+    polls = []
+    with SerialWire(tmp_path / "line", [KippZonen(lambda: polls.append(1) or 812)]):
+        daemon = subprocess.Popen([sys.executable, "-m", "skystation", "run", "-c", file], stderr=writer)
+        try:
+            eventually(lambda: len(polls) > 10)
+            assert daemon.poll() is None
+        finally:
+            daemon.kill()
+            daemon.wait()
+            os.close(reader)
+            os.close(writer)
