@@ -30,6 +30,16 @@ def parse_changes(pairs: Sequence[str]) -> dict[str, Any]:
     return changes
 
 
+def _nested(changes: dict[str, Any], current: dict[str, Any]) -> dict[str, Any]:
+    """``shadow_band.width`` changes one key of that table, and keeps the others."""
+    nested: dict[str, Any] = {}
+    for key, value in changes.items():
+        table, dot, inner = key.partition(".")
+        before = nested.get(table, current.get(table))
+        nested[table] = (before if isinstance(before, dict) else {}) | {inner: value} if dot else value
+    return nested
+
+
 def _signal(book: Book, instrument: str, quantity: str | None) -> str:
     known = [q for name, q in book.signals() if name == instrument]
     if not known:
@@ -62,6 +72,8 @@ def add_dated(
                 declare(connection, signal)
         book = Book(connection)
         quantity = _signal(book, instrument, quantity)
+        current = book.at(instrument, quantity, valid_from) or book.history(instrument, quantity)[0]
+        changes = _nested(changes, current.parameters)
         try:
             number = add_calibration(
                 connection,
@@ -73,7 +85,6 @@ def add_dated(
                 note=note,
             )
         except ValidationError as failure:
-            current = book.at(instrument, quantity, valid_from) or book.history(instrument, quantity)[0]
             kind = changes.get("kind", current.parameters["kind"])
             mistakes = "; ".join(map(str, explain(calibration_model(kind), failure)))
             raise InputError(f'the calibration of "{instrument}" is of kind {kind}: {mistakes}') from None

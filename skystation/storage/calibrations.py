@@ -188,6 +188,11 @@ def add_calibration(
     parameters = current.parameters | changes if same_kind else changes
     if not same_kind and not (quantity and isinstance(parse_calibration(parameters), Conversion)):
         raise InputError(f'a calibration of kind {changes["kind"]} does not apply to "{instrument}"')
+    if not same_kind and changes["kind"] in ("thermopile", "uvb1") and current.raw_unit not in ("V", ""):
+        raise InputError(
+            f'a {changes["kind"]} calibration is for volts, but "{instrument}" gives {current.raw_unit}: '
+            "correct it with gain and offset"
+        )
     number = _insert(
         connection,
         parameters,
