@@ -95,7 +95,12 @@ def _problem(error: ErrorDetails, key: Key, valid: set[str]) -> str:
     if choices and isinstance(word := context.get("tag", given), str):
         return f'"{word}" is not valid; {suggestion(word, choices)}'
     text = _PLAIN.get(kind) or re.sub(r"^(Input|String|List|Tuple) should", "must", error["msg"])
-    if isinstance(given, str | int | float) and not _SECRET_KEYS.intersection(key):
+    # An address under the wrong key may hold a password all the same.
+    if (
+        isinstance(given, str | int | float)
+        and not _SECRET_KEYS.intersection(key)
+        and "://" not in str(given)
+    ):
         return f"{text}, not {given!r:.60}"
     return text
 

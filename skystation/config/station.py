@@ -25,6 +25,13 @@ class StorageSettings(Model):
     #: Capture of images stops when the disk has less than this free, so that readings can go on.
     reserve: Size = size("1GB")
 
+    @field_validator("directory", mode="before")
+    @classmethod
+    def _no_address(cls, directory: object) -> object:
+        if isinstance(directory, str) and "://" in directory:
+            raise ValueError("it is a folder on this computer; a database's address goes in url")
+        return directory
+
     @field_validator("url")
     @classmethod
     def _postgresql(cls, url: SecretStr | None) -> SecretStr | None:

@@ -104,3 +104,12 @@ def test_the_full_example_has_every_kind_of_instrument():
         kinds.count("camera"),
         kinds.count("scanner"),
     ) == (4, 1, 1, 1)
+
+
+@pytest.mark.parametrize(
+    "key", ["storage", "alerts", "storage.directory", "storage.namespace", "workers.count"]
+)
+def test_an_address_under_the_wrong_key_is_refused_without_its_password(tmp_path, key):
+    with pytest.raises(ConfigError, match=key) as refusal:
+        load_config(write_station(tmp_path, site=f'{key} = "postgresql://u:s3cret@h/d"\n{SITE}'))
+    assert "s3cret" not in str(refusal.value)
