@@ -26,8 +26,10 @@ from skystation.daemon.state import load_state, save_state, station_lock
 from skystation.errors import SkystationError, StorageError
 from skystation.files import PARTIAL, atomic, make_directory, sha256_of, sync, write_atomic
 from skystation.operations.mirror import mirror
+from skystation.records import Event
 from skystation.storage.copying import copy_database, holds_data, size_of
 from skystation.storage.database import Database
+from skystation.storage.events import store_events
 from skystation.storage.samples import next_time
 from skystation.storage.schema.core import brackets, frames, samples, scans
 from skystation.storage.upgrade import WrongDatabase, check_integrity, known_revision
@@ -199,6 +201,7 @@ def restore(config: Config, backup: Path, *, replace: bool = False) -> Copied:
         copied = mirror(
             snapshot.resolve().parent / "images", storage.images, leave_out=_removed_frames(source)
         )
+        _note_restore(config, snapshot, moved)
         return Copied(snapshot, copied, tuple(_missing_frames(config)), moved)
 
 
@@ -227,6 +230,16 @@ def _removed_frames(database: Database) -> set[str]:
     """Those that retention deleted stay in the backup. The station has no room for them."""
     with database.read() as connection:
         return set(connection.scalars(sa.select(frames.c.path).where(frames.c.removed.is_not(None))))
+
+
+def _note_restore(config: Config, snapshot: Path, moved: Path | None) -> None:
+    """It explains the gap after the snapshot, which no "missed" event covers."""
+    rest = f"; later records that had left the spool are only in {moved.name}" if moved else ""
+    event = Event(
+        times.now(), "warning", "", "restored", f"restored from the snapshot {snapshot.resolve().name}{rest}"
+    )
+    with open_database(config) as database, database.write() as connection:
+        store_events(connection, [event])
 
 
 def _missing_frames(config: Config) -> Iterator[str]:

@@ -59,7 +59,7 @@ def test_a_backup_restores_whole_into_either_database(bench, cli, tmp_path, post
             (1 / 3,),
             (2,),
         ]
-        assert query(database, "SELECT message FROM events") == [("it's ☀",)]
+        assert query(database, "SELECT message FROM events WHERE kind <> 'restored'") == [("it's ☀",)]
         assert query(
             database, "SELECT count(*) FROM scans WHERE radiance IS NULL AND luminance IS NOT NULL"
         ) == [(1,)]
@@ -112,6 +112,8 @@ def test_a_damaged_database_is_found_and_replaced_but_kept(cli, tmp_path):
     assert len(list(config.storage.directory.glob("replaced-*.db"))) == 1
     with open_database(config) as database:
         assert query(database, "SELECT count(*) FROM readings") == [(3000,)]
+        [(message,)] = query(database, "SELECT message FROM events WHERE kind = 'restored'")
+    assert "are only in replaced-" in message
 
 
 def test_retention_spares_young_frames_and_those_whose_merge_is_pending_or_failed(bench):
