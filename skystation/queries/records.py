@@ -57,15 +57,14 @@ def channels(scope: Scope) -> pd.DataFrame:
 
 def extent(scope: Scope) -> tuple[int, int] | None:
     """From the first raw record to the end of the last one's minute or, for a longer mean, interval."""
-    firsts = [time for table in _RAW_TABLES if (time := scope.end_of(table)) is not None]
-    if not firsts:
+    if (first := scope.first_in(_RAW_TABLES)) is None:
         return None
     lasts = [time for table in _RAW_TABLES if (time := scope.end_of(table, last=True)) is not None]
     means = sa.select(sa.func.max(core.channels.c.duration)).where(
         core.channels.c.id.in_(sa.select(core.samples.c.channel).where(core.samples.c.time == max(lasts)))
     )
     stop = max(lasts) + (scope.connection.scalar(means) or 1)
-    return min(firsts), -(-stop // times.MINUTE) * times.MINUTE
+    return first, -(-stop // times.MINUTE) * times.MINUTE
 
 
 def minutes(scope: Scope, instrument: Names = None, quantity: Names = None) -> pd.DataFrame:
@@ -121,7 +120,7 @@ def events(
 def notes(scope: Scope, instrument: Names = None) -> pd.DataFrame:
     row, named = core.notes.c, scope.instruments(instrument)
     query = sa.select(row.time, row.id, row.stop, row.instrument, row.kind, row.text, row.author).where(
-        log_book.touching(scope.start, scope.stop), among(row.instrument, named and ["", *named])
+        log_book.touching(scope.start, scope.stop, named)
     )
     return scope.frame(query.order_by(row.time, row.id))
 
@@ -140,10 +139,8 @@ def completeness(scope: Scope, instrument: Names = None) -> pd.DataFrame:
     days, position, rows = Steps.parse("day", scope.zone), scope.start, []
     stats, failed = minute_stats.c, sa.func.count(sa.case((minute_stats.c.failed != 0, 1)))
     tables = (minute_stats, core.scans, core.brackets)
-    while firsts := [
-        t for table in tables if (t := scope.during(position, scope.stop).end_of(table)) is not None
-    ]:
-        begin, position = days.edges(min(firsts), min(firsts)).tolist()
+    while (first := scope.during(position, scope.stop).first_in(tables)) is not None:
+        begin, position = days.edges(first, first).tolist()
         day = scope.during(max(begin, scope.start), min(position, scope.stop))
         query = sa.select(stats.channel, sa.func.count(), failed).where(day.within(minute_stats))
         for number, count, bad in scope.connection.execute(

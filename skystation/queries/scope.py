@@ -69,6 +69,9 @@ class Scope:
         query = sa.select(table.c.time).where(self.within(table), *conditions)
         return self.connection.scalar(query.order_by(table.c.time.desc() if last else table.c.time).limit(1))
 
+    def first_in(self, tables: Iterable[sa.Table]) -> int | None:
+        return min((time for table in tables if (time := self.end_of(table)) is not None), default=None)
+
     def frame(self, query: sa.Select[Any]) -> pd.DataFrame:
         """A query's rows, indexed by `time` if it has one. The columns' types do not depend on the rows."""
         rows = self.connection.execute(query).all()

@@ -48,7 +48,8 @@ class Station:
         images: Path | None = None,
     ) -> None:
         self.database, self.timezone = database, zone_of(timezone)
-        self._config, self._archive = config, images or (config.storage.images if config else None)
+        self._archive = images or (config.storage.images if config else None)
+        self._configured = [signal.instrument for signal in config.signals()] if config else []
         require_current(database)
         with database.read() as connection:
             site = stored_site(connection)
@@ -69,16 +70,6 @@ class Station:
     def __repr__(self) -> str:
         return f"<Station {self.site.name!r} in {self.database.name}>"
 
-    @contextmanager
-    def _scope(self, start: Moment = None, end: Moment = None) -> Iterator[Scope]:
-        first = milliseconds(start, self.timezone, times.BEGINNING)
-        stop = milliseconds(end, self.timezone, times.END)
-        if stop < first:
-            raise InputError(f"the end, {times.iso(stop)}, is before the start, {times.iso(first)}")
-        configured = [signal.instrument for signal in self._config.signals()] if self._config else []
-        with self.database.read() as connection:
-            yield Scope(connection, first, stop, self.timezone, configured)
-
     @property
     def location(self) -> "Location":
         """The site for pvlib. Its own time zone is UTC, which pvlib uses only for times that have none."""
@@ -88,13 +79,13 @@ class Station:
 
     def extent(self) -> tuple[pd.Timestamp, pd.Timestamp] | None:
         """A start and an end that hold the whole record; None if it is empty."""
-        with self._scope() as scope:
+        with scope_of(self) as scope:
             span = records.extent(scope)
         return None if span is None else tuple(stamps(span, self.timezone))
 
     def channels(self) -> pd.DataFrame:
         """Every series of samples that the station has ever recorded."""
-        with self._scope() as scope:
+        with scope_of(self) as scope:
             return records.channels(scope)
 
     def measurements(
@@ -124,7 +115,7 @@ class Station:
         `qc` adds ``<column>_qc``, ``_failed_tests`` and ``_warnings``. `sun` adds ``solar_zenith``,
         ``solar_azimuth`` and ``dni_extra`` over each interval.
         """
-        with self._scope(start, end) as scope:
+        with scope_of(self, start, end) as scope:
             wanted = records.quantities(scope, quantity)
             request = Request(
                 wanted, instrument, plane, resolution, "keep" if include_failed else "drop", min_coverage, qc
@@ -151,47 +142,47 @@ class Station:
         self, start: Moment = None, end: Moment = None, *, instrument: Names = None, quantity: Names = None
     ) -> pd.DataFrame:
         """A row for each minute of each channel, failed or not, with its statistics and its quality tests."""
-        with self._scope(start, end) as scope:
+        with scope_of(self, start, end) as scope:
             return records.minutes(scope, instrument, quantity)
 
     def readings(
         self, start: Moment = None, end: Moment = None, *, instrument: Names = None, quantity: Names = None
     ) -> pd.DataFrame:
         """A row for each sample, with its raw reading, its calibration's id and its minute's quality tests."""
-        with self._scope(start, end) as scope:
+        with scope_of(self, start, end) as scope:
             return records.readings(scope, instrument, quantity)
 
     def uv_days(self, start: Moment = None, end: Moment = None, *, instrument: Names = None) -> pd.DataFrame:
         """The erythemal dose in J/m² on each plane, for the solar days whose noon is in the period."""
-        with self._scope(start, end) as scope:
+        with scope_of(self, start, end) as scope:
             return results.uv_days(scope, instrument)
 
     def clear_minutes(
         self, start: Moment = None, end: Moment = None, *, instrument: Names = None
     ) -> pd.DataFrame:
         """Reno and Hansen's verdict on each minute of GHI by daylight."""
-        with self._scope(start, end) as scope:
+        with scope_of(self, start, end) as scope:
             return results.clear_minutes(scope, instrument)
 
     def clear_hours(
         self, start: Moment = None, end: Moment = None, *, instrument: Names = None
     ) -> pd.DataFrame:
         """Hourly DNI beside the day's clear-sky curve, and whether each hour was clear."""
-        with self._scope(start, end) as scope:
+        with scope_of(self, start, end) as scope:
             return results.clear_hours(scope, instrument)
 
     def clear_days(
         self, start: Moment = None, end: Moment = None, *, instrument: Names = None
     ) -> pd.DataFrame:
         """The clear-sky curve's `a` and `b`, and the clear hours, of the solar days whose noon is in the period."""
-        with self._scope(start, end) as scope:
+        with scope_of(self, start, end) as scope:
             return results.clear_days(scope, instrument)
 
     def tilted(
         self, start: Moment = None, end: Moment = None, *, instrument: Names = None, band: Names = None
     ) -> pd.DataFrame:
         """Five-minute means on each plane in W/m²: `measured`, and a column for each model."""
-        with self._scope(start, end) as scope:
+        with scope_of(self, start, end) as scope:
             return results.tilted(scope, instrument, band)
 
     def sky_types(
@@ -206,14 +197,14 @@ class Station:
         include_failed: bool = False,
     ) -> pd.DataFrame:
         """A row for each scan or picture, quantity, method and region."""
-        with self._scope(start, end) as scope:
+        with scope_of(self, start, end) as scope:
             return skies.sky_types(scope, instrument, quantity, method, region, include_failed)
 
     def sky_quality(
         self, start: Moment = None, end: Moment = None, *, instrument: Names = None
     ) -> pd.DataFrame:
         """What quality control found of each scan or picture, failed or not."""
-        with self._scope(start, end) as scope:
+        with scope_of(self, start, end) as scope:
             return skies.sky_quality(scope, instrument)
 
     def scans(
@@ -226,24 +217,24 @@ class Station:
         include_failed: bool = False,
     ) -> pd.DataFrame:
         """A row for each scan or picture, with ``patch_1`` to ``patch_145`` in cd/m² or W/(m² sr)."""
-        with self._scope(start, end) as scope:
+        with scope_of(self, start, end) as scope:
             return skies.scans(scope, instrument, quantity, include_failed)
 
     def patches(self, time: Moment = None, instrument: str | None = None) -> pd.DataFrame:
         """Where the patches of the last scan up to `time` point, in degrees, and their solid angles."""
-        with self._scope(None, self._just_after(time)) as scope:
+        with scope_of(self, None, self._just_after(time)) as scope:
             return skies.patches_of_last(scope, instrument)
 
     def images(self, start: Moment = None, end: Moment = None, *, instrument: Names = None) -> pd.DataFrame:
         """A row for each bracket, with the `path` of its HDR picture or the `problem` that it had."""
-        with self._scope(start, end) as scope:
+        with scope_of(self, start, end) as scope:
             return skies.images(scope, self._archive, instrument)
 
     def image(self, time: Moment = None, *, instrument: str | None = None) -> "SkyPicture":
         """The last HDR picture up to `time`. Its `luminance` is an array in cd/m², and its `time` says when."""
         from skystation.formats.pictures import read_picture
 
-        with self._scope(None, self._just_after(time)) as scope:
+        with scope_of(self, None, self._just_after(time)) as scope:
             return read_picture(skies.last_image(scope, self._archive, instrument))
 
     def _just_after(self, time: Moment) -> int:
@@ -260,27 +251,38 @@ class Station:
         limit: int | None = None,
     ) -> pd.DataFrame:
         """The event log, oldest first; with a `limit`, only the newest."""
-        with self._scope(start, end) as scope:
+        with scope_of(self, start, end) as scope:
             return records.events(scope, instrument, level, kind, limit)
 
     def notes(self, start: Moment = None, end: Moment = None, *, instrument: Names = None) -> pd.DataFrame:
         """The log book's notes that touch the period. Those on the whole station concern any instrument."""
-        with self._scope(start, end) as scope:
+        with scope_of(self, start, end) as scope:
             return records.notes(scope, instrument)
 
     def calibrations(self, *, instrument: Names = None) -> pd.DataFrame:
         """Every calibration by its id, withdrawn ones too."""
-        with self._scope() as scope:
+        with scope_of(self) as scope:
             return records.calibrations(scope, instrument)
 
     def completeness(
         self, start: Moment = None, end: Moment = None, *, instrument: Names = None
     ) -> pd.DataFrame:
         """For each day and channel with records: their `count`, how many `failed`, and the day's `coverage`."""
-        with self._scope(start, end) as scope:
+        with scope_of(self, start, end) as scope:
             return records.completeness(scope, instrument)
 
     def sql(self, query: str, /, **parameters: Any) -> pd.DataFrame:
         """The result of one SQL query. ``:name`` stands for a parameter, and a `time` column becomes the index."""
-        with self._scope() as scope:
+        with scope_of(self) as scope:
             return run_sql(scope, query, parameters)
+
+
+@contextmanager
+def scope_of(station: Station, start: Moment = None, end: Moment = None) -> Iterator[Scope]:
+    """One snapshot of a station's period."""
+    first = milliseconds(start, station.timezone, times.BEGINNING)
+    stop = milliseconds(end, station.timezone, times.END)
+    if stop < first:
+        raise InputError(f"the end, {times.iso(stop)}, is before the start, {times.iso(first)}")
+    with station.database.read() as connection:
+        yield Scope(connection, first, stop, station.timezone, station._configured)

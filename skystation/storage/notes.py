@@ -1,6 +1,6 @@
 """The operator's log book, and the bad periods that it declares."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
 import sqlalchemy as sa
@@ -34,11 +34,21 @@ class Note(NamedTuple):
     author: str
 
 
-def touching(start: int, stop: int) -> sa.ColumnElement[bool]:
-    """The condition for notes that stand and have a part in a span of time."""
+def touching(start: int, stop: int, instruments: Sequence[str] = ()) -> sa.ColumnElement[bool]:
+    """The condition for notes that stand and have a part in a span of time, and in any `instruments` given."""
     row = notes.c
     end = sa.func.coalesce(row.stop, sa.case((row.kind == "bad", times.END), else_=row.time + 1))
-    return sa.and_(row.withdrawn.is_(None), row.time < stop, end > start)
+    concerned = row.instrument.in_(["", *instruments]) if instruments else sa.true()
+    return sa.and_(row.withdrawn.is_(None), row.time < stop, end > start, concerned)
+
+
+def read_notes(
+    connection: Connection, start: int, stop: int, instruments: Sequence[str] = ()
+) -> dict[int, Note]:
+    """Those that are `touching`, by id and in order of time."""
+    query = sa.select(notes.c.id, *(notes.c[name] for name in Note._fields))
+    query = query.where(touching(start, stop, instruments)).order_by(notes.c.time, notes.c.id)
+    return {row.id: Note(*row[1:]) for row in connection.execute(query)}
 
 
 class BadPeriods:

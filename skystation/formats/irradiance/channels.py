@@ -1,8 +1,9 @@
 """Chooses the columns of a table to read, from their names and the user's hints."""
 
+import re
 import shlex
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from skystation.formats.hints import Hints
 from skystation.formats.irradiance import names, units
@@ -13,6 +14,7 @@ from skystation.quantities import TILTED, UNITS
 
 #: Doubt about one of these refuses the file. Doubt about another column leaves it out, with a note.
 _ESSENTIAL = ("ghi", "dni", "dhi")
+_ON_A_PLANE = re.compile(r"(poa_global|uver_tilted)_(\d{1,3}(?:\.\d+)?)_(\d{1,3}(?:\.\d+)?)")
 
 
 @dataclass(frozen=True)
@@ -161,12 +163,31 @@ class _Chooser:
                     self.problems.append(f"{option}: {key!r} is neither a quantity nor a column that is read")
 
 
+def _with_own_export(layout: Layout, hints: Hints) -> Hints:
+    """The options that a file from `skystation export` would need for its planes and its less usual units."""
+    have = {column.name for column in layout.columns}
+    ours = sorted(name for name in have if f"{name}_failed_tests" in have)
+    named = {quantity for quantity, _ in hints.columns}
+    planes = {
+        match: (float(match[2]), float(match[3])) for match in map(_ON_A_PLANE.fullmatch, ours) if match
+    }
+    planes = {match: plane for match, plane in planes.items() if match[1] not in named}
+    return replace(
+        hints,
+        columns=(*hints.columns, *((match[1], match[0]) for match in planes)),
+        planes={match[0]: plane for match, plane in planes.items()} | dict(hints.planes),
+        units={name: UNITS[name] for name in ours if name in ("pressure", "body_temperature")}
+        | {match[0]: UNITS[match[1]] for match in planes}
+        | dict(hints.units),
+    )
+
+
 def choose_channels(
     layout: Layout, hints: Hints, need: tuple[str, ...], notes: Notes, problems: list[str]
 ) -> list[Choice]:
     """The columns to read, in the glossary's order. Whatever an option must settle is added to `problems`."""
     earlier = len(problems)
-    chooser = _Chooser(layout, hints, notes, problems)
+    chooser = _Chooser(layout, _with_own_export(layout, hints), notes, problems)
     chooser.take_named()
     chooser.take_recognised()
     chooser.check_keys()

@@ -1,0 +1,233 @@
+import getpass
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from skystation import times
+from skystation.cli.options import DEFAULT_CONFIG, ConfigFile, End, Start, period, time_option
+from skystation.cli.progress import progress_bar, say
+
+if TYPE_CHECKING:
+    from skystation.storage.notes import Kind, Note
+    from skystation.workers.job import Bench
+
+command = typer.Typer(
+    no_args_is_help=True,
+    help="""Keep the log book: cleanings, levellings, bad periods and remarks.
+
+    Example: skystation note bad "snow on the dome" -i global --start 2026-03-01T06:00 --end 2026-03-01T09:30
+    """,
+)
+
+Text = Annotated[str, typer.Argument(help="What happened.")]
+Instruments = Annotated[
+    list[str] | None,
+    typer.Option("--instrument", "-i", metavar="NAME", help="Repeatable. By default the whole station."),
+]
+Began = Annotated[
+    str | None,
+    typer.Option(
+        "--start", "--time", metavar="TIME", help="When (ISO 8601; UTC by default). By default now."
+    ),
+]
+Author = Annotated[str | None, typer.Option(metavar="NAME", help="By default your login name.")]
+Number = Annotated[int, typer.Argument(help="The note's id.")]
+Process = Annotated[
+    bool,
+    typer.Option("--process/--no-process", help="Flag the data now, or leave it to the daemon's workers."),
+]
+
+_MOMENTS: dict["Kind", tuple[str, str]] = {
+    "cleaning": ("a cleaning", '"all domes"'),
+    "levelling": ("a levelling", '"0.4° low to the west" --instrument global'),
+    "remark": ("anything else", '"crane on the next roof" --start 2026-03-01 --end 2026-03-08'),
+}
+
+
+def _add_command(kind: "Kind", what: str, example: str) -> None:
+    @command.command(
+        kind, help=f"Record {what}. It flags no data.\n\nExample: skystation note {kind} {example}"
+    )
+    def add(
+        text: Text = "",
+        instrument: Instruments = None,
+        start: Began = None,
+        end: End = None,
+        author: Author = None,
+        config: ConfigFile = DEFAULT_CONFIG,
+    ) -> None:
+        _add(config, kind, text, instrument, start, end, author)
+
+
+for _kind, _help in _MOMENTS.items():
+    _add_command(_kind, *_help)
+
+
+@command.command("bad")
+def bad(
+    text: Text,
+    instrument: Instruments = None,
+    start: Began = None,
+    end: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Up to this time. By default until `note close`.")
+    ] = None,
+    author: Author = None,
+    process: Process = True,
+    config: ConfigFile = DEFAULT_CONFIG,
+) -> None:
+    """Record a bad period. Its values, scans and pictures fail the test `log_book`, and are kept.
+
+    Example: skystation note bad "snow on the dome" -i global --start 2026-03-01T06:00 --end 2026-03-01T09:30
+    """
+    _add(config, "bad", text, instrument, start, end, author, process)
+
+
+@command.command("close")
+def close(
+    number: Number,
+    end: Annotated[str | None, typer.Option(metavar="TIME", help="When it ended. By default now.")] = None,
+    process: Process = True,
+    config: ConfigFile = DEFAULT_CONFIG,
+) -> None:
+    """End a bad period that was left open.
+
+    Example: skystation note close 7 --end 2026-03-02T08:15
+    """
+    from skystation.storage.notes import close_note
+
+    stop = time_option(end, "--end", _now())
+    with _bench(config) as bench:
+        with bench.database.write() as connection:
+            note = close_note(connection, number, stop)
+        say(f"Note {number}: {_summary(note)}.")
+        _flag(bench, process)
+
+
+@command.command("withdraw")
+def withdraw(number: Number, process: Process = True, config: ConfigFile = DEFAULT_CONFIG) -> None:
+    """Take back a note that was a mistake. A bad period's data are judged again.
+
+    Example: skystation note withdraw 7
+    """
+    from skystation.storage.notes import withdraw_note
+
+    with _bench(config) as bench:
+        with bench.database.write() as connection:
+            note = withdraw_note(connection, number)
+        say(f"Note {number} is withdrawn: {_summary(note)}.")
+        if note.kind == "bad":
+            _flag(bench, process)
+
+
+@command.command("list")
+def list_notes(
+    start: Start = None, end: End = None, instrument: Instruments = None, config: ConfigFile = DEFAULT_CONFIG
+) -> None:
+    """Print the notes that touch a period, as CSV.
+
+    Example: skystation note list --start 2026-03-01
+    """
+    from skystation.formats.csv_out import write_csv
+    from skystation.operations.log_book import check_instrument
+    from skystation.storage.notes import read_notes
+
+    span = period(start, end)
+    with _bench(config, read_only=True) as bench, bench.database.read() as connection:
+        for name in instrument or ():
+            check_instrument(connection, bench.config, name)
+        notes = read_notes(connection, *span, instrument or ())
+    rows = [
+        (number, times.iso(note.time), None if note.stop is None else times.iso(note.stop), *note[2:])
+        for number, note in notes.items()
+    ]
+    write_csv(sys.stdout, ("id", "time", "stop", "instrument", "kind", "text", "author"), rows)
+
+
+def _add(
+    config: Path,
+    kind: "Kind",
+    text: str,
+    instruments: list[str] | None,
+    start: str | None,
+    end: str | None,
+    author: str | None,
+    process: bool = False,
+) -> None:
+    from skystation.operations.log_book import channels_of, checked
+    from skystation.storage.notes import Note, add_note
+
+    first, stop = time_option(start, "--start", _now()), None if end is None else time_option(end, "--end", 0)
+    if stop is not None and stop <= first:
+        raise typer.BadParameter(f"it must be later than the start, {times.iso(first)}", param_hint="--end")
+    if instruments and "" in instruments:  # an unset shell variable must not flag the whole station
+        raise typer.BadParameter("it is empty", param_hint="--instrument")
+    names, author = list(dict.fromkeys(instruments or [""])), _login() if author is None else author
+    with _bench(config) as bench:
+        with bench.database.write() as connection:
+            notes = [
+                checked(connection, bench.config, Note(first, stop, n, kind, text, author)) for n in names
+            ]
+            numbers = [add_note(connection, note) for note in notes]
+        for number, note in zip(numbers, notes, strict=True):
+            still_open = (
+                f"; end it with: skystation note close {number}" if kind == "bad" and not end else "."
+            )
+            say(f"Note {number}: {_summary(note)}{still_open}")
+            if others := [name for name in channels_of(bench.config, note.instrument) if name not in names]:
+                say(f"It does not cover the channels that have names of their own: {', '.join(others)}.")
+        if kind == "bad":
+            _flag(bench, process)
+
+
+def _now() -> int:
+    return times.now() // times.SECOND * times.SECOND
+
+
+def _login() -> str:
+    with suppress(KeyError, OSError):
+        return getpass.getuser()
+    return ""
+
+
+def _summary(note: "Note") -> str:
+    what = "bad period" if note.kind == "bad" else note.kind
+    subject = f'"{note.instrument}"' if note.instrument else "the whole station"
+    if note.stop is None and note.kind != "bad":
+        return f"{what}, {subject}, at {times.iso(note.time)}"
+    until = "further notice" if note.stop is None else times.iso(note.stop)
+    return f"{what}, {subject}, from {times.iso(note.time)} until {until}"
+
+
+@contextmanager
+def _bench(config: Path, *, read_only: bool = False) -> Iterator["Bench"]:
+    from skystation.config.connect import open_database
+    from skystation.config.load import load_config
+    from skystation.workers.job import Bench
+
+    station = load_config(config)
+    with open_database(station, read_only=read_only) as database:
+        yield Bench(station, database)
+
+
+def _flag(bench: "Bench", now: bool) -> None:
+    from skystation.errors import SkystationError
+    from skystation.storage import jobs
+    from skystation.workers.runner import work_off
+
+    if not now:
+        say("The daemon's workers will bring the flags up to date.")
+        return
+    with bench.database.read() as connection:
+        earlier = jobs.backlog(connection, jobs.BULK).set_aside
+    with progress_bar("Flagging") as advance:
+        work_off(bench, jobs.BULK, lambda done, left: advance(done, done + left))
+    with bench.database.read() as connection:
+        if jobs.backlog(connection, jobs.BULK).set_aside > earlier:
+            raise SkystationError(
+                "the note is stored, but some of its jobs failed: `skystation status` says why"
+            )
+    say("The flags are up to date.")

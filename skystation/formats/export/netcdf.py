@@ -1,0 +1,235 @@
+"""One station's time series as CF-NetCDF, in the convention of libinsitu."""
+
+import json
+import re
+import threading
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skystation import times
+from skystation.errors import SkystationError
+
+FILL = -999.0
+_ROWS_PER_CHUNK = 8192
+_COMPONENTS = ("ghi", "dni", "dhi")
+_PLACED = {"coordinates": "latitude longitude elevation station_name", "grid_mapping": "crs"}
+#: The library is not safe for threads, even on different files.
+_LIBRARY = threading.Lock()
+
+
+class _Kind(NamedTuple):
+    name: str
+    long_name: str
+    standard_name: str = ""
+    #: Where the convention's unit is not ours: that unit, and ours times `gain` plus `offset`.
+    units: str = ""
+    gain: float = 1.0
+    offset: float = 0.0
+
+
+_KINDS = {
+    "ghi": _Kind("GHI", "global horizontal irradiance", "surface_downwelling_shortwave_flux_in_air"),
+    # libinsitu's standard name for it means a flux on the horizontal to every other reader of CF.
+    "dni": _Kind("BNI", "beam normal irradiance", "surface_direct_along_beam_shortwave_flux_in_air"),
+    "dhi": _Kind("DHI", "diffuse horizontal irradiance", "surface_diffuse_downwelling_shortwave_flux_in_air"),
+    "poa_global": _Kind("poa_global", "global irradiance on a tilted plane"),
+    "uver_global": _Kind("uver_global", "erythemally weighted global horizontal irradiance"),
+    "uver_diffuse": _Kind("uver_diffuse", "erythemally weighted diffuse horizontal irradiance"),
+    "uver_tilted": _Kind("uver_tilted", "erythemally weighted global irradiance on a tilted plane"),
+    "ground_reflected": _Kind(
+        "ground_reflected", "reflected irradiance", "surface_upwelling_shortwave_flux_in_air"
+    ),
+    "longwave_down": _Kind(
+        "longwave_down", "long-wave irradiance", "surface_downwelling_longwave_flux_in_air"
+    ),
+    "albedo": _Kind("albedo", "albedo", "surface_albedo"),
+    "temp_air": _Kind("T2", "air temperature", "air_temperature", "K", offset=273.15),
+    "relative_humidity": _Kind("RH", "relative humidity", "relative_humidity", "1", gain=0.01),
+    "pressure": _Kind("P", "air pressure", "air_pressure"),
+    "wind_speed": _Kind("WS", "wind speed", "wind_speed"),
+    "wind_direction": _Kind("WD", "wind direction", "wind_from_direction"),
+}
+_UNITS = {"W/m²": "W m-2", "°C": "degree_Celsius", "°": "degree", "%": "percent", "m/s": "m s-1", "": "1"}
+_FLAGS = {
+    "QC": ("failed", "quality tests that failed"),
+    "QC_run": ("tested", "quality tests that were run"),
+    "QC_warn": ("warned", "quality tests that were missed but only warn"),
+}
+
+
+class Rows(Protocol):
+    """Consecutive intervals in milliseconds. A column has `value`, `coverage`, `tested`, `failed` and `warned`."""
+
+    @property
+    def time(self) -> NDArray[np.int64]: ...
+    @property
+    def length(self) -> NDArray[np.int64]: ...
+    @property
+    def columns(self) -> Mapping[str, Any]: ...
+
+
+def write_netcdf(
+    path: Path, blocks: Iterable[Rows], about: Mapping[str, Any], tests: Mapping[str, int]
+) -> None:
+    """`about` is an export's description, and `tests` has the bit of each quality test."""
+    from netCDF4 import Dataset
+
+    try:
+        with _LIBRARY, Dataset(path, "w", format="NETCDF4") as file:
+            writer = _Writer(file, about, tests)
+            for block in blocks:
+                writer.append(block)
+            file.setncatts(_globals(about, *(round(1000 * s) for s in writer.covered())))
+    except RuntimeError as error:
+        raise SkystationError(f"the NetCDF file could not be written; is the disk full? ({error})") from None
+
+
+class _Writer:
+    def __init__(self, file: Any, about: Mapping[str, Any], tests: Mapping[str, int]) -> None:
+        self._file, self._about, self._tests = file, about, tests
+        file.createDimension("time", None)
+        file.createDimension("bounds", 2)
+        time = {"standard_name": "time", "long_name": "start of the interval", "axis": "T"}
+        time |= {
+            "units": "seconds since 1970-01-01 00:00:00",
+            "calendar": "standard",
+            "bounds": "time_bounds",
+        }
+        self._series("time", "f8", time)
+        self._series("time_bounds", "f8", {}, pairs=True)
+        self._station(about["site"])
+        self._flags("", "GHI, BNI and DHI")
+        self._names: dict[str, str] = {}
+
+    def _series(self, name: str, kind: str, attributes: Mapping[str, Any], pairs: bool = False) -> None:
+        variable = self._file.createVariable(
+            name,
+            kind,
+            ("time", "bounds")[: 1 + pairs],
+            compression="zlib",
+            complevel=2,
+            chunksizes=(_ROWS_PER_CHUNK, 2)[: 1 + pairs],
+            fill_value=FILL if "instrument" in attributes else False,
+        )
+        variable.set_var_chunk_cache(size=32 * _ROWS_PER_CHUNK)
+        variable.setncatts(attributes)
+
+    def _station(self, site: Mapping[str, Any]) -> None:
+        name = self._file.createVariable("station_name", str)
+        name.setncatts(
+            {"standard_name": "platform_name", "long_name": "station name", "cf_role": "timeseries_id"}
+        )
+        name[...] = np.array(site["name"], dtype=object)
+        for name, key, standard, attributes in (
+            ("latitude", "latitude", "latitude", {"units": "degrees_north"}),
+            ("longitude", "longitude", "longitude", {"units": "degrees_east"}),
+            ("elevation", "altitude", "height_above_mean_sea_level", {"units": "m", "positive": "up"}),
+        ):
+            variable = self._file.createVariable(name, "f8")
+            variable.setncatts({"standard_name": standard, "long_name": f"station {name}", **attributes})
+            variable[...] = site[key]
+        crs = self._file.createVariable("crs", "i4")
+        crs.setncatts({"grid_mapping_name": "latitude_longitude", "longitude_of_prime_meridian": 0.0})
+        crs.setncatts({"semi_major_axis": 6378137.0, "inverse_flattening": 298.257223563})
+        crs[...] = 0
+
+    def _flags(self, prefix: str, subject: str) -> None:
+        masks = {
+            "flag_masks": np.array(list(self._tests.values()), "i4"),
+            "flag_meanings": " ".join(self._tests),
+        }
+        for suffix, (_, meaning) in _FLAGS.items():
+            self._series(
+                prefix + suffix, "i4", {"long_name": f"{meaning}, for {subject}", **masks, **_PLACED}
+            )
+
+    def _add_column(self, column: str, averaged: bool) -> str:
+        described = self._about["columns"][column]
+        kind = _kind(described["quantity"])
+        name = re.sub(r"[^A-Za-z0-9]+", "_", kind.name + column.removeprefix(described["quantity"])).strip(
+            "_"
+        )
+        name = name if name[:1].isalpha() else f"x{name}"
+        taken = {known.lower() for known in self._file.variables}
+        while taken & {f"{name}{end}".lower() for end in ("", "_coverage", *(f"_{flag}" for flag in _FLAGS))}:
+            name += "_2"
+        beside = [f"{name}_{suffix}" for suffix in (*_FLAGS, *["coverage"] * averaged)]
+        attributes = {
+            "long_name": kind.long_name,
+            "standard_name": kind.standard_name or None,
+            "units": kind.units or _UNITS.get(described["unit"], described["unit"]),
+            "cell_methods": "time: mean",
+            "comment": described.get("comment"),
+            "ancillary_variables": " ".join(beside),
+            "instrument": described["instrument"],
+            "plane_tilt": described["tilt"],
+            "plane_azimuth": described["azimuth"],
+            "calibration_ids": " ".join(map(str, described["calibrations"])) or None,
+        }
+        self._series(name, "f8", {k: v for k, v in attributes.items() if v is not None} | _PLACED)
+        self._flags(f"{name}_", name)
+        if averaged:
+            share = {"long_name": f"share of the interval that {name} rests on", "units": "1"}
+            self._series(f"{name}_coverage", "f4", share | _PLACED)
+        return name
+
+    def append(self, block: Rows) -> None:
+        file, first = self._file, len(self._file["time"])
+        rows = slice(first, first + len(block.time))
+        file["time"][rows] = block.time / 1000
+        file["time_bounds"][rows] = np.column_stack([block.time, block.time + block.length]) / 1000
+        overall = np.zeros((len(_FLAGS), len(block.time)), np.int64)
+        for column, values in block.columns.items():
+            if column not in self._names:
+                self._names[column] = self._add_column(column, values.coverage is not None)
+            name, kind = self._names[column], _kind(self._about["columns"][column]["quantity"])
+            file[name][rows] = np.nan_to_num(values.value * kind.gain + kind.offset, nan=FILL)
+            if values.coverage is not None:
+                file[f"{name}_coverage"][rows] = values.coverage
+            for (suffix, (field, _)), total in zip(_FLAGS.items(), overall, strict=True):
+                file[f"{name}_{suffix}"][rows] = getattr(values, field)
+                total |= getattr(values, field) * (column in _COMPONENTS)
+        for suffix, total in zip(_FLAGS, overall, strict=True):
+            file[suffix][rows] = total
+
+    def covered(self) -> tuple[float, float]:
+        return float(self._file["time_bounds"][0, 0]), float(self._file["time_bounds"][-1, 1])
+
+
+def _kind(quantity: str) -> _Kind:
+    return _KINDS.get(quantity) or _Kind(quantity, quantity.replace("_", " "))
+
+
+def _globals(about: Mapping[str, Any], start: int, stop: int) -> dict[str, Any]:
+    site, name = about["site"], about["site"]["name"]
+    identity = re.sub(r"\W+", "-", name).strip("-") or "station"
+    place = {"lat": site["latitude"], "lon": site["longitude"], "vertical": float(site["altitude"])}
+    lists = ("calibrations", "notes", "methods")
+    return {
+        "Conventions": "CF-1.10 ACDD-1.3",
+        "featureType": "timeSeries",
+        "id": f"skystation-{identity}",
+        "title": f"Solar radiation measured at {name}",
+        "summary": f"Measurements at {name}, with the outcome of each quality test.",
+        "keywords": "solar radiation, irradiance, meteorology, station, time series",
+        "history": f"{about['created']} exported by {about['software']}",
+        "source": f"surface observation, recorded by {about['software']}",
+        "date_created": about["created"],
+        "comment": f"Times are {about['time']}. Failed values are {about['failed_values']}.",
+        "network_id": "skystation",
+        "station_id": identity,
+        "platform": name,
+        **{f"geospatial_{axis}_{end}": value for axis, value in place.items() for end in ("min", "max")},
+        "geospatial_vertical_positive": "up",
+        "geospatial_bounds": f"POINT({site['latitude']} {site['longitude']})",
+        "geospatial_bounds_crs": "EPSG:4326",
+        "time_coverage_start": times.iso(start),
+        "time_coverage_end": times.iso(stop),
+        "time_coverage_resolution": about["resolution"],
+        **{key: json.dumps(about[key], ensure_ascii=False) for key in lists},
+        **about["attributes"],
+    }

@@ -1,0 +1,43 @@
+"""What an export is asked to hold. The command line imports this, so it stays light."""
+
+import enum
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from skystation import times
+from skystation.errors import InputError
+
+EXTENSIONS = (".csv", ".parquet", ".nc", ".wea")
+
+
+class Table(enum.StrEnum):
+    MEASUREMENTS = "measurements"
+    MINUTES = "minutes"
+    READINGS = "readings"
+    SCANS = "scans"
+    SKY_TYPES = "sky-types"
+    CLEAR_HOURS = "clear-hours"
+    TILTED = "tilted"
+    UV_DAYS = "uv-days"
+
+
+@dataclass(frozen=True)
+class ExportRequest:
+    start: int = times.BEGINNING
+    stop: int = times.END
+    table: str = Table.MEASUREMENTS
+    #: Empty for all.
+    instruments: Sequence[str] = ()
+    quantities: Sequence[str] = ()
+    resolution: str | None = None
+    min_coverage: float | None = None
+    #: Otherwise a failed value stays beside its flags. It never enters a mean or a weather tape.
+    drop_failed: bool = False
+    #: The user's own facts about the data, such as its licence.
+    attributes: Mapping[str, str] = field(default_factory=dict)
+    #: Whether a format that has no room for its description gets a JSON file beside it.
+    companion: bool = True
+
+
+class EmptyPeriod(InputError):
+    """There is nothing to export, and no file was written."""
