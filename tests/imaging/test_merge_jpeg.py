@@ -9,7 +9,6 @@ from skystation.formats.pictures import read_picture
 from skystation.processing.imaging.camera import CameraCalibration
 from skystation.processing.imaging.exposure import Exposure
 from skystation.processing.imaging.merge_jpeg import merge_jpeg
-from skystation.processing.imaging.picture import directions
 from skystation.processing.imaging.response import recover_response, srgb_response
 from tests.imaging import scenes
 
@@ -98,10 +97,12 @@ def test_reversed_exposures_and_a_falling_response_are_refused(tmp_path):
 def test_the_real_sigma_bracket_is_within_six_percent_of_its_authors(reference, recovered):
     folder = reference / "canon5d2-sigma8-bracket"
     response = None if recovered else read_response(folder / "Response_function.rsp")
-    ours = merge(sorted(folder.glob("*.JPG")), size=1000, circle=(2838, 1847, 1833), response=response)
+    # The authors' own vignetting curve for this lens at f/5.6.
+    vignetting = [(90 * r, 1 + 0.1755 * r**2 - 0.5286 * r**4) for r in np.linspace(0, 1, 19).tolist()]
+    camera = {"circle": (2838, 1847, 1833), "response": response, "vignetting": vignetting}
+    ours = merge(sorted(folder.glob("*.JPG")), size=1000, **camera)
     theirs = read_picture(folder / "pipeline-output-1000x1000.hdr").luminance
-    # The inner 80 % of the radius: the lens's vignetting is not published with the frames.
-    median, scale = scenes.error(ours.luminance, np.where(directions(1000)[1] > 18, theirs, 0))
+    median, scale = scenes.error(ours.luminance, np.nan_to_num(theirs))
     assert median < 0.06
-    assert 0.75 < scale < 1.25
+    assert scale * 1.18 == pytest.approx(1, abs=0.05)  # their calibration factor
     assert ours.problems == ()
