@@ -16,7 +16,7 @@ from skystation.formats.hints import Hints
 from skystation.formats.irradiance.model import Notes
 from skystation.formats.sky_table import ScanSet, read_sky_table
 from skystation.operations.classify_image import classify_image, is_image
-from skystation.operations.scan_evidence import IrradianceFiles, OrientationCheck
+from skystation.operations.scan_evidence import IrradianceFiles, OrientationCheck, picture_warning
 from skystation.processing.sky.cie import angular_distance
 from skystation.processing.sky.classify import classify_scans
 from skystation.processing.sky.layout import Layout, scanner_layout
@@ -97,6 +97,8 @@ def _picture(path: Path, request: Request, notes: list[str]) -> Iterator[Row]:
         path, request.hints, sun=request.sun, methods=request.methods, parameters=request.parameters
     )
     notes += found.notes
+    if warning := picture_warning(found.scan, *found.sun):
+        notes.append(f"{path}: {warning}")
     if request.irradiance:
         notes.append(f"{path}: --irradiance is not used, as it is for scans")
     checks = check_scans({"luminance": found.scan}, *found.sun, parameters=request.parameters)["luminance"]

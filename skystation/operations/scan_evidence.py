@@ -13,8 +13,14 @@ from skystation.formats.irradiance.reader import read_measurements
 from skystation.processing.quality.checks import judge
 from skystation.processing.sky.irradiance import COMPONENTS, LONGEST_MEAN, Means, diffuse_over
 from skystation.processing.sky.layout import Layout
-from skystation.processing.sky.orientation import MAX_SCATTER, MIN_SCANS, SUN_ELEVATIONS, find_orientation
-from skystation.processing.sky.patches import azimuths
+from skystation.processing.sky.orientation import (
+    MAX_SCATTER,
+    MIN_SCANS,
+    SUN_ELEVATIONS,
+    find_orientation,
+    sun_bearing,
+)
+from skystation.processing.sky.patches import AZIMUTH, COUNT, azimuths
 from skystation.processing.sky.quality import Diffuse
 from skystation.processing.statistics import minute_statistics
 from skystation.processing.sun_path import SunPath
@@ -24,6 +30,8 @@ Floats = NDArray[np.floating]
 
 #: The search for an orientation is slow, so it takes this many scans of a file, and tries this many files.
 _SCANS_TRIED, _FILES_TRIED = 48, 5
+#: Degrees of azimuth by which one picture may miss its sun.
+_SUN_MISS = 15
 
 
 class IrradianceFiles:
@@ -75,6 +83,22 @@ class IrradianceFiles:
             tested=np.column_stack([own.tested != 0 for own in flags])[known],
             failed=np.column_stack([own.failed != 0 for own in flags])[known],
         )
+
+
+def picture_warning(scan: NDArray[np.float64], sun_azimuth: float, sun_elevation: float) -> str:
+    """Empty unless a picture's 145 patches show a clear sky whose sun is elsewhere."""
+    if (
+        not SUN_ELEVATIONS[0] <= sun_elevation <= SUN_ELEVATIONS[1]
+        or np.isfinite(scan).sum() <= COUNT * 2 / 3
+    ):
+        return ""
+    seen = (AZIMUTH[0] + sun_bearing(scan, sun_elevation)) % 360
+    if not abs((seen - sun_azimuth + 180) % 360 - 180) > _SUN_MISS:
+        return ""
+    return (
+        f"the types are in doubt: this sky's sun seems to be at azimuth {seen:.0f}°, not {sun_azimuth:.0f}°. "
+        "Check the time, and the --north and --mirror that it was merged with"
+    )
 
 
 class OrientationCheck:

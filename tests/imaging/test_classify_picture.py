@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from skystation.errors import InputError
+from skystation.formats.pictures import write_picture
 from skystation.processing.imaging.camera import Masks
 from skystation.processing.imaging.classify import classify_picture
 from skystation.processing.imaging.masks import open_sky
@@ -124,3 +125,12 @@ def test_photographed_skies_get_plausible_types(reference):
     assert all(answer.sky_type >= 11 for name in ("rooitou", "hilly") for answer in found[name])
     assert found["kloppenheim"][0].sky_type >= 11
     assert not any(answer.fits for answer in found["aristea"])
+
+
+@pytest.mark.parametrize(
+    ("sky_type", "azimuth", "warned"), [(12, 135, False), (12, 225, True), (1, 225, False)]
+)
+def test_a_clear_sky_that_is_turned_or_mirrored_is_noticed(cli, tmp_path, sky_type, azimuth, warned):
+    write_picture(tmp_path / "a.hdr", scenes.picture(scenes.standard(sky_type, (azimuth, 40)), 120))
+    result = cli("classify", tmp_path / "a.hdr", "--sun", "135,40", "--method", "robust")
+    assert (result.status, bool(result.err), "azimuth 225°, not 135°" in result.err) == (0, warned, warned)

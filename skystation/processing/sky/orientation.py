@@ -47,7 +47,7 @@ def find_orientation(values: ArrayLike, sun_azimuth: ArrayLike, sun_elevation: A
     full = np.isfinite(scans).sum(axis=1) > patches.COUNT * 2 / 3
     tried = np.flatnonzero(full & (elevation >= low) & (elevation <= high))
     tried = tried[np.linspace(0, len(tried) - 1, min(len(tried), MAX_SCANS)).round().astype(int)]
-    bearing = np.array([_sun_bearing(scans[scan], elevation[scan]) for scan in tried])
+    bearing = np.array([sun_bearing(scans[scan], elevation[scan]) for scan in tried])
     clear = np.isfinite(bearing)
     if clear.sum() < MIN_SCANS:
         raise InputError(
@@ -72,7 +72,7 @@ def find_orientation(values: ArrayLike, sun_azimuth: ArrayLike, sun_elevation: A
     return best
 
 
-def _sun_bearing(scan: Floats, sun_elevation: float) -> float:
+def sun_bearing(scan: Floats, sun_elevation: float) -> float:
     """Degrees along the lowest ring from patch 1 to the sun; NaN if the scan does not show it."""
     model = models.centres(scanner_layout(0.0))
     bearing = 0.0
