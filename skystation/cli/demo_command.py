@@ -1,13 +1,18 @@
 import logging
+import shlex
 import sys
 import threading
+from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from skystation.cli.progress import progress_bar, say
+from skystation.errors import SkystationError
 from skystation.logs import set_up_logging
+from skystation.web import address
 
 if TYPE_CHECKING:
     from skystation.config.station import Config
@@ -28,25 +33,52 @@ def command(
         Path | None,
         typer.Option(metavar="FILE", help="Send a SURFRAD day through the wires, faster than the clock."),
     ] = None,
+    page: Annotated[bool, typer.Option(help="Serve the station's page while it runs.")] = True,
+    port: Annotated[
+        int,
+        typer.Option(
+            "--port", metavar="PORT", min=0, max=65535, help="The page's; a free one if it is busy."
+        ),
+    ] = address.PORT,
 ) -> None:
-    """Run the real daemon on simulated instruments.
+    """Run the real daemon on simulated instruments, and serve its page.
 
     Example: skystation demo --directory demo --duration 30
     """
     from skystation.config.connect import open_database
     from skystation.daemon.signals import stop_signals
     from skystation.operations.ticker import view_counts
+    from skystation.web.beside import page_beside
 
     set_up_logging()
     logging.getLogger("skystation.worker").setLevel(logging.WARNING)  # the results are shown as they arrive
-    with stop_signals() as stop:
-        config = _replay(directory, replay, duration, stop) if replay else _live(directory, duration, stop)
+    file, served = directory / "station.toml", False
+
+    def serve() -> None:
+        nonlocal served
+        if page:
+            try:
+                say(f"The station's page is at {stack.enter_context(page_beside(file, port))}")
+                served = True
+            except SkystationError as error:
+                say(f"Going on without the page, since {error}")
+
+    with stop_signals() as stop, ExitStack() as stack:
+        config = (
+            _replay(directory, replay, duration, stop, serve)
+            if replay
+            else _live(directory, duration, stop, serve)
+        )
     with open_database(config, read_only=True) as database:
         counts = ", ".join(f"{count:,} in {view}" for view, count in view_counts(database).items())
     say(f"\nRows in {directory / 'data' / 'station.db'}: {counts}.")
+    if served:
+        say(f"To see the page again: skystation serve -c {shlex.quote(str(file))}")
 
 
-def _live(directory: Path, duration: float | None, stop: threading.Event) -> "Config":
+def _live(
+    directory: Path, duration: float | None, stop: threading.Event, started: Callable[[], None]
+) -> "Config":
     from skystation.config.connect import open_database
     from skystation.operations import demo
     from skystation.operations.ticker import Ticker
@@ -59,6 +91,7 @@ def _live(directory: Path, duration: float | None, stop: threading.Event) -> "Co
         say(
             f"The simulated sky is of CIE type {demo.SKY_TYPE}, over {site.latitude:g}, {site.longitude:g}. {until}."
         )
+        started()
 
         def show() -> None:
             for line in ticker.lines():
@@ -70,7 +103,9 @@ def _live(directory: Path, duration: float | None, stop: threading.Event) -> "Co
     return daemon.config
 
 
-def _replay(directory: Path, file: Path, duration: float | None, stop: threading.Event) -> "Config":
+def _replay(
+    directory: Path, file: Path, duration: float | None, stop: threading.Event, started: Callable[[], None]
+) -> "Config":
     from skystation.operations import demo
 
     timer = threading.Timer(duration or 0, stop.set)
@@ -78,7 +113,13 @@ def _replay(directory: Path, file: Path, duration: float | None, stop: threading
         timer.start()
     try:
         with progress_bar("Replaying") as progress:
-            config = demo.replay(directory, file, stop, progress)
+
+            def advance(done: int, total: int) -> None:
+                if done == 1:
+                    started()
+                progress(done, total)
+
+            config = demo.replay(directory, file, stop, advance)
     finally:
         timer.cancel()
     return config

@@ -13,8 +13,8 @@ from skystation.errors import SkystationError
 
 #: Each lives in ``skystation.cli.<name>_command``, as a function or a Typer group called `command`.
 COMMANDS = {
-    "Run a station": ("demo", "init", "check", "run", "status", "worker"),
-    "Look after its data": ("import", "calibrate", "reprocess", "backup", "restore", "compare"),
+    "Run a station": ("demo", "init", "check", "run", "status", "serve", "worker"),
+    "Look after its data": ("import", "export", "note", "calibrate", "reprocess", "backup", "restore", "compare"),
     "Work on files, with no station": ("classify", "merge", "map", "qc", "clearsky", "tilt"),
 }
 

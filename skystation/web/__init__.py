@@ -1,0 +1,1 @@
+"""The read-only page, its JSON routes and its metrics. Nothing in here is public but the routes."""

@@ -1,0 +1,120 @@
+import json
+
+import numpy as np
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from skystation import times
+from skystation.records import Flag
+from skystation.times import HOUR, SECOND
+from tests.recorded import NOON, minutes, put
+from tests.stations import eventually
+from tests.web.rig import AWKWARD, client, configure, filling, get, pyranometer, reporting
+
+ROUTES = (
+    "/api/days/2026-03-01",
+    "/api/calendar/2026-03",
+    "/api/sky?instrument=scanner&time=2026-03-01",
+    "/api/image?instrument=camera&time=2026-03-01",
+    "/api/download?start=2026-03-01&end=2026-03-02",
+)
+
+
+def scraped(file):
+    families = text_string_to_metric_families(client(file).get("/metrics").text)
+    return {
+        (one.name.removeprefix("skystation_"), *one.labels.values()): one.value
+        for f in families
+        for one in f.samples
+    }
+
+
+def test_health_is_what_status_says(cli, recorded):
+    status, health = json.loads(cli("status", "-c", recorded, "--json").out), get(recorded, "/api/health")
+    for key in ("station", "healthy", "faults", "instruments", "jobs", "spool", "clock"):
+        assert health[key] == status[key]
+    assert health["faults"] == {"daemon": "the daemon is not running"}
+    assert ("missed", "3 slots", 3) in [
+        (one["kind"], one["message"], one["count"]) for one in health["events"]
+    ]
+
+
+def test_metrics_carry_health_and_fresh_readings_under_any_name(tmp_path, monkeypatch):
+    file = configure(tmp_path, pyranometer(AWKWARD), pyranometer("direct", "dni"), name=AWKWARD)
+    with filling(file) as bench:
+        put(
+            bench,
+            AWKWARD,
+            "ghi",
+            minutes(3, NOON - 3 * SECOND, SECOND),
+            [1, 812.5, 9999],
+            flags=np.array([0, 0, Flag.FAULT]),
+        )
+        put(bench, "direct", "dni", [NOON - HOUR], 700)
+    monkeypatch.setattr(times, "now", lambda: NOON)
+    with reporting(file, {"instrument:direct": "direct: no good data"}):
+        found = scraped(file)
+    assert [key[1] for key in found if key[0] == "info"] == [AWKWARD]
+    assert (found["healthy",], found["daemon_running",], found["fault", "instrument:direct"]) == (0, 1, 1)
+    assert (found["instrument_up", AWKWARD], found["instrument_up", "direct"]) == (1, 0)
+    assert found["instrument_last_good_timestamp_seconds", AWKWARD] == NOON / 1000
+    assert found["instrument_missed_slots_total", "direct"] == 3
+    assert [(AWKWARD in key, value) for key, value in found.items() if key[0] == "reading"] == [(True, 812.5)]
+
+
+def test_health_follows_the_configuration_and_survives_a_mistake_in_it(tmp_path):
+    file = configure(tmp_path, pyranometer("old"))
+    page = client(file)
+
+    def listed():
+        return [one["name"] for one in page.get("/api/health").json()["instruments"]]
+
+    assert listed() == ["old"]
+    eventually(lambda: configure(tmp_path, pyranometer("new")) and listed() == ["new"])
+    file.write_text("[site")
+    assert 'instrument="new"' in page.get("/metrics").text
+
+
+def test_an_empty_station_is_left_empty_and_fills_in_later(tmp_path):
+    file = configure(tmp_path)
+    page = client(file)
+    assert page.get("/api/station").json()["database"] == "empty"
+    assert {(reply.status_code, reply.json()["detail"]) for reply in map(page.get, ROUTES)} == {
+        (404, "the station has no data yet")
+    }
+    assert (page.get("/api/health").json()["jobs"], scraped(file)["database_reachable",]) == (None, 0)
+    assert list(tmp_path.iterdir()) == [file]
+    with filling(file) as bench:
+        assert get(file, "/api/station")["database"] == "empty"
+        put(bench, "roof", "ghi", minutes(30), 500)
+    eventually(lambda: page.get("/api/station").json()["opening_day"] == "2026-03-01")
+
+
+def test_a_damaged_file_is_unavailable_until_it_is_replaced(tmp_path):
+    file, database = configure(tmp_path), tmp_path / "data" / "station.db"
+    with filling(file) as bench:
+        put(bench, "roof", "ghi", minutes(30), 500)
+    page, kept = client(file), database.rename(tmp_path / "kept")
+    database.write_bytes(b"not a database" * 100)
+    station = page.get("/api/station").json()
+    assert (station["database"], "not a database" in station["problem"]) == ("unavailable", True)
+    assert {page.get(route).status_code for route in ROUTES} == {503}
+    kept.replace(database)
+    assert page.get(ROUTES[0]).json()["curves"][0]["values"] == [500] * 30
+
+
+@pytest.mark.parametrize(
+    "form", ["postgresql://ana:{}@/station?host={}", "postgresql://ana@/station?password={}&host={}"]
+)
+def test_no_reply_holds_a_secret(tmp_path, form):
+    file = configure(
+        tmp_path, storage={"url": form.format("hunter2", tmp_path)}
+    )  # no server has a socket there
+    file.write_text(file.read_text() + '[alerts]\nwebhook = "https://alerts.invalid/hunter2"\n')
+    page = client(file)
+    replies = [
+        page.get(route) for route in ("/api/health", "/api/station", "/metrics", "/openapi.json", *ROUTES)
+    ]
+    assert [reply.status_code for reply in replies] == [200] * 4 + [503] * len(ROUTES)
+    assert "postgresql:///station" in replies[0].json()["faults"]["database"]
+    assert not [reply.url for reply in replies if "hunter2" in reply.text]
