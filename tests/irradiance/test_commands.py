@@ -83,7 +83,10 @@ def test_clearsky_prints_hours_minutes_and_their_comparison(run, sky):
     assert not table.clear[:4].any()
     assert run("clearsky", [sky[["ghi"]]], "--minutes")[0].clear[400:1000].all()
     assert run("clearsky", [sky], "--compare")[0].loc[0, "percent_clear"] == "100"
-    assert set(run("clearsky", [sky], "--a-bounds", "0.5,0.6")[0].a) == {0.6}
+    table, result = run("clearsky", [sky], "--a-bounds", "0.5,0.6")
+    assert set(table.a) == {0.6}
+    assert "1 of 1 days with sun keep an earlier curve" in result.err
+    assert "earlier curve" not in run("clearsky", [sky])[1].err
 
 
 def test_tilt_prints_every_model_and_marks_the_unconfirmed_one(run, sky):

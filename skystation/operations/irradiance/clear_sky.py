@@ -25,6 +25,11 @@ def hours(record: Record) -> Table:
         )
     if not any(day.fitted for day in days):
         record.notes.append("no day could be fitted within the bounds, so all use the starting curve")
+    if refused := sum(day.out_of_bounds for day in days):
+        record.notes.append(
+            f"{refused:,} of {refused + sum(day.fitted for day in days):,} days with sun keep an earlier curve, as "
+            "their own is out of bounds: if they are many, see --derive-bounds"
+        )
     counts = [len(day.time) for day in days]
     return {
         "time": stamps(time),

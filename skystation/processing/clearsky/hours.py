@@ -74,6 +74,8 @@ class Day(NamedTuple):
     dni: Floats
     dni_clear: Floats
     clear: NDArray[np.bool_]
+    #: True if the day had hours to fit, and only the bounds kept it from being `fitted`.
+    out_of_bounds: bool = False
 
 
 def hourly_means(dni: Series, parameters: HourParameters) -> Series:
@@ -125,17 +127,19 @@ def judge_day(
     high = elevation > LOWEST_ELEVATION
     band = (elevation > top / 3).astype(np.int64) + (elevation > 2 * top / 3)
 
-    pair, fitted = previous, False
+    pair, fitted, tried = previous, False, False
     clear = dni > SEED_SHARE * curve.dni(previous if parameters.seed == "previous-day" else start)
     for _ in range(parameters.max_rounds):
         use = clear & high
-        if use.sum() >= FEWEST_HOURS and parameters.admit(fit := curve.fit(dni, use)):
-            pair, fitted = fit, True
+        if use.sum() >= FEWEST_HOURS:
+            tried = True
+            if parameters.admit(fit := curve.fit(dni, use)):
+                pair, fitted = fit, True
         modelled = curve.dni(pair)
         clear = criteria(dni, modelled, change, modelled - curve_before.dni(pair), band, parameters)
         if np.array_equal(clear & high, use):
             break
-    return Day(day, pair, fitted, time, dni, modelled, clear)
+    return Day(day, pair, fitted, time, dni, modelled, clear, tried and not fitted)
 
 
 def criteria(
