@@ -1,6 +1,6 @@
 """Compares two series of a station's sky types, as the papers compare methods and quantities."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import permutations
 from typing import Any
@@ -80,6 +80,18 @@ def compare(
     with database.read() as connection:
         sources = choose(first, second, read_sources(connection, start, stop))
         series = [read_types(connection, source, start, stop) for source in sources]
+    return compare_series(sources, series, region=region, within=within, include_failed=include_failed)
+
+
+def compare_series(
+    sources: tuple[Source, Source],
+    series: Sequence[Mapping[str, NDArray[Any]]],
+    *,
+    region: str = "whole",
+    within: int = 5 * times.MINUTE,
+    include_failed: bool = False,
+) -> Comparison:
+    """As `compare`, for what `read_types` gave for the two sources."""
     if sources[0].instrument == sources[1].instrument:
         within = 0
     partners = comparison.pair_by_time(series[0]["time"], series[1]["time"], within)

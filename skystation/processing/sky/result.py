@@ -85,6 +85,17 @@ class SkyTypes:
             yield SkyType(self.quantity, self.method, self.region, *fields)
 
 
+class MeasuredFunction(NamedTuple):
+    """The gradation or the indicatrix of one sky, as ``rgi`` reads it."""
+
+    #: Degrees from the zenith, or from the sun. The two rows are left and right of the sun.
+    angle: NDArray[np.floating]
+    #: Relative to the zenith, or to 90° from the sun; NaN where there is no point.
+    value: NDArray[np.floating]
+    #: The nearest standard group, 1 to 6.
+    group: int
+
+
 def by_scan(results: Sequence[SkyTypes]) -> Iterator[tuple[SkyType, ...]]:
     """All the answers for the first scan, then all for the second, and so on."""
     return zip(*results, strict=True)

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from skystation.processing.sky import cie, patches
 from skystation.processing.sky.geometry import angle, unit_vectors
 from skystation.processing.sky.layout import Layout
+from skystation.processing.sky.result import MeasuredFunction
 
 Floats = NDArray[np.floating]
 
@@ -106,6 +107,7 @@ class Curves:
         distance = cie.angular_distance(
             turn[:, :1], 90 - ALMUCANTARS[rows][:, None, :, None], 0, 90 - sun[..., None, None]
         )
+        self._distance = distance.reshape(len(first), -1)
         standard = cie.indicatrices(distance.astype(np.float32)).reshape(6, len(first), 1, -1)
         self._indicatrices = np.broadcast_to(standard, (6, len(first), 2, standard.shape[-1]))
 
@@ -131,16 +133,32 @@ class Curves:
         near, wide = self._cones(values)
         standard = cie.gradations(ALMUCANTARS) / cie.gradations([0.0])
         gradations = np.broadcast_to(np.tile(standard, 2)[:, None, None], (6, 1, 2, 2 * len(ALMUCANTARS)))
-        at_sun = cie.indicatrices(self._sun_zenith)
         found = []
         for sides in (slice(0, 2), slice(0, 1), slice(1, 2)):
             by_indicatrix = _rmsd(indicatrix, self._indicatrices, sides)
-            # f(Zs) links the two cones. Under a sun above 60° they share no almucantar to measure it on.
-            link = _mean((near / wide)[:, sides], (1, 2))
-            link = np.where(np.isnan(link), at_sun[by_indicatrix.argmin(axis=1), self._scans], link)
-            gradation = np.concatenate([near, wide * link[:, None, None]], axis=-1)
+            gradation = self._gradation(near, wide, sides, by_indicatrix)
             found.append((_rmsd(gradation, gradations, sides), by_indicatrix))
         return found
+
+    def functions(self, values: Floats, scan: int = 0) -> tuple[MeasuredFunction, MeasuredFunction] | None:
+        """The gradation and the indicatrix of one of the scans, or None if either has too few points."""
+        with np.errstate(all="ignore"):
+            by_gradation, by_indicatrix = self.residuals(values)[0]
+            gradation = self._gradation(*self._cones(values), slice(0, 2), by_indicatrix)[scan]
+            indicatrix = self._indicatrix(values)[scan]
+        if np.isnan([by_gradation[scan], by_indicatrix[scan]]).any():
+            return None
+        zenith, distance = np.tile(ALMUCANTARS, (2, 2)), np.tile(self._distance[scan], (2, 1))
+        return (
+            MeasuredFunction(zenith, gradation, int(by_gradation[scan].argmin()) + 1),
+            MeasuredFunction(distance, indicatrix, int(by_indicatrix[scan].argmin()) + 1),
+        )
+
+    def _gradation(self, near: Floats, wide: Floats, sides: slice, by_indicatrix: Floats) -> Floats:
+        # f(Zs) links the two cones. Under a sun above 60° they share no almucantar to measure it on.
+        link = _mean((near / wide)[:, sides], (1, 2))
+        at_sun = cie.indicatrices(self._sun_zenith)[by_indicatrix.argmin(axis=1), self._scans]
+        return np.concatenate([near, wide * np.where(np.isnan(link), at_sun, link)[:, None, None]], axis=-1)
 
     def _indicatrix(self, values: Floats) -> Floats:
         sources = values[self._scans[:, None, None, None], self._point_patch]
