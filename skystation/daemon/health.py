@@ -3,16 +3,23 @@
 from pathlib import Path
 from typing import Any
 
+import sqlalchemy as sa
+from sqlalchemy import Connection
+
 from skystation import times
 from skystation.config.station import Config
 from skystation.daemon.clock import ClockWatch
 from skystation.daemon.disk import DiskWatch, size_text
 from skystation.daemon.state import load_state
+from skystation.drivers.registry import load_driver
 from skystation.records import Flag
 from skystation.storage.jobs import Backlog
+from skystation.storage.schema.sky import merges
 
 #: A live job that has waited this long means that the workers are not keeping up.
 OVERDUE = 30 * times.MINUTE
+#: Brackets in a row that gave no picture, before that is a fault.
+_UNMERGED = 3
 
 
 def health_file(config: Config) -> Path:
@@ -46,6 +53,19 @@ def job_faults(backlog: Backlog) -> dict[str, str]:
         faults["backlog"] = (
             f"{backlog.waiting} jobs are waiting, the oldest for {times.span_text(backlog.overdue)}"
         )
+    return faults
+
+
+def merge_faults(connection: Connection, config: Config) -> dict[str, str]:
+    """Cameras whose brackets arrive, but give no picture and no sky type."""
+    faults = {}
+    for name in (s.name for s in config.instruments if load_driver(s.driver).stores_images):
+        query = sa.select(merges.c.frames, merges.c.problem).where(merges.c.instrument == name)
+        latest = connection.execute(query.order_by(merges.c.time.desc()).limit(_UNMERGED)).all()
+        if len(latest) == _UNMERGED and not any(row.frames for row in latest):
+            faults[f"merge:{name}"] = (
+                f"{name}: its last {_UNMERGED} brackets gave no picture: {latest[0].problem}"
+            )
     return faults
 
 

@@ -8,6 +8,7 @@ from skystation import times
 from skystation.config.station import Config
 from skystation.daemon.clock import Clock
 from skystation.daemon.disk import size_text
+from skystation.daemon.health import job_faults, merge_faults
 from skystation.daemon.journal import Journal
 from skystation.daemon.shipper import Shipper
 from skystation.daemon.supervisor import Supervisor
@@ -40,7 +41,8 @@ class Housekeeping:
         self._clock = clock
         self._clock_is_sound = clock_is_sound
         self._last: dict[str, int] = {}
-        self.backlog: jobs.Backlog | None = None
+        #: Those that show in the database, as of the last look; None before the first.
+        self.faults: dict[str, str] | None = None
 
     def run(self, shipper: Shipper, stopping: threading.Event) -> None:
         replacements = 0
@@ -71,7 +73,7 @@ class Housekeeping:
         self._supervisor.tend()
         if self._due("backlog", _BACKLOG_EVERY):
             with self._database.read() as connection:
-                self.backlog = jobs.backlog(connection)
+                self.faults = job_faults(jobs.backlog(connection)) | merge_faults(connection, self._config)
         # By a clock that is years ahead, everything is old.
         if self._clock_is_sound() and self._due("retention", _RETENTION_EVERY):
             self._apply_retention()

@@ -212,8 +212,7 @@ class Daemon:
             faults["spool"] = f"the spool cannot be written ({self.spool.error}), so records wait in memory"
         if self.supervisor.failing:
             faults["workers"] = "workers keep dying: see the log"
-        if self.housekeeping.backlog:
-            faults |= health.job_faults(self.housekeeping.backlog)
+        faults |= self.housekeeping.faults or {}
         return (
             faults
             | health.backup_faults(self.config)

@@ -70,9 +70,8 @@ def _daemon(status: Status, config: Config, report: dict[str, Any], running: boo
         status.faults["daemon"] = f"the daemon has not reported for {times.span_text(now - updated)}"
     else:
         # These are looked up afresh, since the report is some seconds old.
-        status.faults |= {
-            k: v for k, v in report["faults"].items() if k not in ("jobs-set-aside", "backlog", "backup")
-        }
+        afresh = ("jobs-set-aside", "backlog", "backup", "merge:")
+        status.faults |= {k: v for k, v in report["faults"].items() if not k.startswith(afresh)}
         if not report["progressing"]:
             status.faults["daemon"] = "acquisition has stalled: restart the daemon"
 
@@ -110,6 +109,7 @@ def _database(status: Status, config: Config) -> None:
     try:
         with open_database(config, read_only=True) as database, database.read() as connection:
             backlog, aside = jobs.backlog(connection), jobs.set_aside(connection, _JOBS_SHOWN)
+            status.faults |= health.merge_faults(connection, config)
     except StorageError as error:
         status.database = {"reachable": False}
         status.faults.setdefault("database", str(error))

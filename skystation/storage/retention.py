@@ -5,8 +5,9 @@ from pathlib import Path
 import sqlalchemy as sa
 
 from skystation import times
+from skystation.records import Flag
 from skystation.storage.database import Database
-from skystation.storage.schema.core import event_log, frames, jobs
+from skystation.storage.schema.core import brackets, event_log, frames, jobs
 from skystation.storage.schema.sky import merges
 
 _FRAMES_AT_ONCE = 200
@@ -16,9 +17,15 @@ def remove_frames(database: Database, archive: Path, kind: str, before: int) -> 
     """Delete the files of "raw" or "jpeg" frames taken before a time. Returns their number and bytes.
 
     Their rows stay. A frame stays whole until its bracket has been merged, and while any job waits for it.
+    One taken under a wrong clock stays for good, since its age is not known.
     """
     merged = sa.exists().where(
-        merges.c.time == frames.c.time, merges.c.instrument == frames.c.instrument, merges.c.path.is_not(None)
+        merges.c.time == frames.c.time, merges.c.instrument == frames.c.instrument, merges.c.frames > 0
+    )
+    misdated = sa.exists().where(
+        brackets.c.time == frames.c.time,
+        brackets.c.instrument == frames.c.instrument,
+        brackets.c.flags.op("&")(int(Flag.CLOCK_WRONG)) != 0,
     )
     # A reprocessing queues one job for each bracket. Those are found by their index, and the few others in a list.
     bracket, pending = jobs.c.kind == "bracket", jobs.c.state == sa.literal_column("'pending'")
@@ -32,7 +39,14 @@ def remove_frames(database: Database, archive: Path, kind: str, before: int) -> 
     wanted = sa.exists().where(bracket, pending, *own) | sa.exists().where(
         others.c.start <= frames.c.time, others.c.stop > frames.c.time
     )
-    old = (frames.c.time < before, frames.c.format == kind, frames.c.removed.is_(None), merged, ~wanted)
+    old = (
+        frames.c.time < before,
+        frames.c.format == kind,
+        frames.c.removed.is_(None),
+        merged,
+        ~wanted,
+        ~misdated,
+    )
     query = sa.select(frames.c.time, frames.c.instrument, frames.c.path, frames.c.size).where(*old)
     count = size = 0
     start = times.BEGINNING

@@ -353,4 +353,4 @@ def test_workers_that_cannot_be_started_are_a_fault_and_stop_no_other_chore(rig,
     rig.configure(instrument("global"), workers=1)
     with rig.running() as daemon:
         eventually(lambda: daemon.report() or "workers" in daemon.faults)
-        assert daemon.housekeeping.backlog is not None
+        assert daemon.housekeeping.faults == {}

@@ -7,10 +7,13 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 
 from skystation import times
+from skystation.config.connect import open_database
 from skystation.daemon import alerts, disk
 from skystation.daemon.spool import Spool
 from skystation.daemon.state import station_lock
 from skystation.drivers.base import Disconnected
+from skystation.storage.bulk import insert_rows
+from skystation.storage.schema.sky import merges
 from tests.daemon.scripted import instrument
 from tests.stations import eventually
 
@@ -221,3 +224,16 @@ def test_a_failed_backup_raises_an_alert(rig, cli):
         minutes(rig, 3)
     [(message,)] = rig.query("SELECT message FROM events WHERE kind = 'alert'")
     assert message.startswith("the last backup failed")
+
+
+def test_a_camera_whose_brackets_give_no_picture_is_a_fault(rig, cli):
+    rig.configure(instrument("camera", driver="scripted-camera"))
+    refused = {"instrument": "camera", "frames": 0, "problem": "the circle is not calibrated"}
+    with open_database(rig.config) as database, database.write() as connection:
+        insert_rows(connection, merges, [refused | {"time": time} for time in range(3)])
+    with rig.running() as daemon:
+        eventually(lambda: daemon.report() or "merge:camera" in daemon.faults)
+        assert "gave no picture: the circle is not calibrated" in cli("status", "-c", rig.file).out
+    with database, database.write() as connection:
+        insert_rows(connection, merges, [refused | {"time": 3, "frames": 7}])
+    assert "no picture" not in cli("status", "-c", rig.file).out

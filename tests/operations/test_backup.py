@@ -1,6 +1,7 @@
 import hashlib
 import shutil
 import threading
+from dataclasses import replace
 
 import pytest
 
@@ -11,7 +12,7 @@ from skystation.daemon.journal import state_file
 from skystation.daemon.spool import Spool
 from skystation.daemon.state import save_state
 from skystation.operations.backup import snapshots
-from skystation.records import Bracket, Event, Frame, Sample, Scan, Signal
+from skystation.records import Bracket, Event, Flag, Frame, Sample, Scan, Signal
 from skystation.storage import retention
 from skystation.storage.bulk import insert_rows
 from skystation.storage.schema.sky import merges
@@ -121,9 +122,9 @@ def test_retention_spares_young_frames_and_those_whose_merge_is_pending_or_faile
     put(bench, *(bracket(bench, time, ("raw", "jpeg")) for time in (merged, queued_again, unmerged, young)))
     with bench.database.write() as connection:
         connection.exec_driver_sql(f"DELETE FROM jobs WHERE start <> {queued_again}")
-        done = {"instrument": "camera", "path": "x.hdr", "problem": ""}
+        done = {"instrument": "camera", "path": None, "frames": 1, "problem": ""}  # as with format = "none"
         rows = [done | {"time": time} for time in (merged, queued_again, young)]
-        insert_rows(connection, merges, [*rows, done | {"time": unmerged, "path": None}])
+        insert_rows(connection, merges, [*rows, done | {"time": unmerged, "frames": 0}])
     assert retention.remove_frames(bench.database, bench.config.storage.images, "raw", young) == (1, 5)
     assert len(list((bench.config.storage.images / "camera").iterdir())) == 7
     assert query(bench.database, "SELECT path FROM frames WHERE removed IS NOT NULL") == [
@@ -175,3 +176,11 @@ def test_a_restore_leaves_out_what_retention_deleted_and_takes_followers_back(be
     assert cli("restore", tmp_path / "backups", "-c", file).status == 0
     assert [path.name for path in (storage.images / "camera").iterdir()] == [f"{NOON + 1}.raw"]
     assert not state_file(storage.state, "added-since").exists()
+
+
+def test_retention_does_not_take_a_frame_dated_1970_for_an_old_one(bench):
+    put(bench, replace(bracket(bench, 5000), flags=Flag.CLOCK_WRONG))
+    with bench.database.write() as connection:
+        connection.exec_driver_sql("DELETE FROM jobs")
+        insert_rows(connection, merges, [{"time": 5000, "instrument": "camera", "frames": 1, "problem": ""}])
+    assert retention.remove_frames(bench.database, bench.config.storage.images, "raw", NOON) == (0, 0)
