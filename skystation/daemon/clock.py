@@ -85,6 +85,8 @@ class ClockWatch:
         now, self._offset = self._read()
         self._latest: int = saved.get("latest", now)
         self._unsynchronised_since: int | None = None
+        #: Whether the clock has been synchronised in this run, and has not leapt since. If so it has only drifted.
+        self._anchored = False
         self.synchronised: bool | None = True
         #: For the records being taken now.
         self.flags = 0
@@ -125,7 +127,7 @@ class ClockWatch:
                 self._stepped(now, step, was)
             self._note_synchronisation(now, synchronised)
             if synchronised:
-                self.leapt = False
+                self.leapt, self._anchored = False, True
                 self.trust()
             self._latest = max(self._latest, now)
             self.flags = int(Flag.CLOCK_WRONG) if self._latest > now + STEP else 0
@@ -147,7 +149,11 @@ class ClockWatch:
         )
         self._journal.report(Event(now, "warning", "", "clock-step", message))
         self.leapt |= step >= times.DAY and not self.flags & Flag.CLOCK_WRONG
-        if self._unsynchronised_since is not None:
+        if abs(step) >= LEAP and self._anchored:  # the step is in doubt, and not what came before it
+            self._anchored, was_synchronised = False, True
+            if self._unsynchronised_since is not None:
+                self._unsynchronised_since = now
+        elif self._unsynchronised_since is not None:
             if abs(step) >= LEAP:
                 wrong = ClockStep(
                     self._unsynchronised_since, now - step + 1, self._instruments, only_unsynchronised=True

@@ -168,3 +168,18 @@ def test_time_spent_suspended_is_no_step_of_the_clock(monkeypatch):
     asleep = {time.CLOCK_BOOTTIME: 3600 * 10**9}
     monkeypatch.setattr(time, "clock_gettime_ns", lambda clock: read(clock) + asleep.get(clock, 0))
     assert Clock().monotonic() - before >= times.HOUR
+
+
+@pytest.mark.parametrize("slip", [times.HOUR, -times.HOUR])
+def test_a_clock_that_only_lost_its_time_service_is_not_condemned_by_a_slip_of_the_hand(rig, slip):
+    rig.configure(instrument("global"))
+    with rig.running():
+        rig.seconds(1)
+        rig.clock.is_synchronised = False
+        rig.seconds(2)
+        rig.clock.origin += slip
+        rig.seconds(1)
+        rig.clock.origin, rig.clock.is_synchronised = rig.clock.origin - slip, True
+        rig.seconds(1)
+    good = {0: 0, 1: UNSYNCHRONISED, 2: UNSYNCHRONISED, 4: 0}
+    assert dict(flags(rig)) == good | {3 + slip / 1000: UNSYNCHRONISED | WRONG}
