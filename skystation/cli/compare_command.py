@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
@@ -16,6 +17,12 @@ def command(
     first: Annotated[str, typer.Argument(help=_SERIES)],
     second: Annotated[str, typer.Argument(help="Likewise. What either leaves open is the same in both.")],
     config: options.ConfigFile = options.DEFAULT_CONFIG,
+    files: Annotated[
+        list[Path] | None,
+        typer.Option(
+            "--file", metavar="FILE", help="What `classify` printed, in place of a station. May be repeated."
+        ),
+    ] = None,
     start: options.Start = None,
     end: options.End = None,
     region: Annotated[
@@ -38,23 +45,20 @@ def command(
     from skystation.config.connect import open_database
     from skystation.config.load import load_config
     from skystation.operations.compare import compare
+    from skystation.operations.compare_files import compare_files
 
     begin, stop = options.period(start, end)
     try:
         apart = times.parse_duration(within)
     except ValueError as error:
         raise typer.BadParameter(str(error), param_hint="--within") from None
-    with open_database(load_config(config), read_only=True) as database:
-        found = compare(
-            database,
-            first,
-            second,
-            start=begin,
-            stop=stop,
-            region=region,
-            within=apart,
-            include_failed=include_failed,
-        ).as_json()
+    chosen: dict[str, Any] = {"start": begin, "stop": stop, "region": region, "within": apart}
+    if files:
+        comparison = compare_files(files, first, second, include_failed=include_failed, **chosen)
+    else:
+        with open_database(load_config(config), read_only=True) as database:
+            comparison = compare(database, first, second, include_failed=include_failed, **chosen)
+    found = comparison.as_json()
     print(json.dumps(found) if as_json else "\n".join(_report(found)))
 
 

@@ -103,3 +103,31 @@ def test_an_overcast_day_stores_nothing(bench, run):
     assert result.status == 1
     assert "choose a clear day" in result.err
     assert query(bench.database, "SELECT count(*) FROM calibration_log") == [(1,)]
+
+
+def test_what_classify_printed_is_compared_with_no_station(cli, tmp_path):
+    def write(name, *rows):
+        lines = [
+            f"{time},luminance,{method},whole,{kind},{qc},{name}\n" for time, method, kind, qc, name in rows
+        ]
+        (tmp_path / name).write_text("time,quantity,method,region,sky_type,qc,id\n" + "".join(lines))
+        return "--file", tmp_path / name
+
+    ten, later = "2026-06-01T10:00:00Z", "2026-06-01T11:00:00Z"
+    scanner = write("scanner.csv", (later, "nl", 3, "failed", ""), (ten, "nl", 12, "passed", ""))
+    camera = write("camera.csv", ("2026-06-01T10:01:00Z", "nl", 14, "", ""), (later, "nl", 3, "", ""))
+    found = json.loads(cli("compare", "scanner", "camera", *scanner, *camera, "--json").out)
+    assert (found["pairs"], found["coincidence"][11][13], found["left_out"]["failed_qc"]) == (1, 1, 1)
+
+    rows = [("", "nl", 1, "", "a"), ("", "nl", 8, "", "b"), ("", "rzl", 9, "", "b"), ("", "rzl", "", "", "a")]
+    found = json.loads(cli("compare", "nl", "rzl", *write("timeless.csv", *rows), "--json").out)
+    assert (found["pairs"], found["coincidence"][7][8], found["left_out"]["unclassified"]) == (1, 1, 1)
+
+    twice = write("twice.csv", (ten, "nl", 1, "", ""), (ten, "nl", 2, "", ""))
+    assert "line 3: an earlier row" in cli("compare", "nl", "rzl", *twice).err
+    assert (
+        "line 2: this is not a row"
+        in cli("compare", "nl", "rzl", *write("bad.csv", (ten, "nl", 16, "", ""))).err
+    )
+    (tmp_path / "other.csv").write_text("time,ghi\n")
+    assert "needs the columns" in cli("compare", "nl", "rzl", "--file", tmp_path / "other.csv").err

@@ -1,0 +1,87 @@
+"""Compares series of sky types in the files that `classify` prints, with no station."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from skystation import times
+from skystation.errors import InputError
+from skystation.formats import text
+from skystation.operations.compare import Comparison, choose, compare_series
+from skystation.processing.sky import cie
+from skystation.processing.sky.result import REGIONS
+from skystation.storage.sky import Source
+
+_NEEDED = ("time", "quantity", "method", "region", "sky_type")
+_FIELDS = (*REGIONS, "failed")
+_UNSEEN = -1
+_TYPES = {"": 0} | {f"{number}{tail}": int(number) for number in cie.TYPES for tail in ("", ".0")}
+
+#: A sky's time or, if it has none, the file and the id that `classify` gave it.
+Sky = int | tuple[str, str]
+Skies = dict[Sky, list[int]]
+
+
+def compare_files(
+    paths: Sequence[Path],
+    first: str,
+    second: str,
+    *,
+    start: int = times.BEGINNING,
+    stop: int = times.END,
+    region: str = "whole",
+    within: int = 5 * times.MINUTE,
+    include_failed: bool = False,
+) -> Comparison:
+    """As `compare`. A file's name, without its ending, stands for the instrument."""
+    found: dict[Source, Skies] = defaultdict(dict)
+    for path in paths:
+        _read(path, found, start, stop)
+    if not found:
+        raise InputError(f"{', '.join(map(str, paths))}: no sky types in this period")
+    sources = choose(first, second, sorted(found))
+    # Skies with no time are paired by name. Their places lie before any time, and further apart than `within`.
+    named = dict.fromkeys(sky for source in sources for sky in found[source] if isinstance(sky, tuple))
+    places = {sky: times.BEGINNING - number * (within + 1) for number, sky in enumerate(named, 1)}
+    series = []
+    for source in sources:
+        rows = [(places[sky] if isinstance(sky, tuple) else sky, *own) for sky, own in found[source].items()]
+        time, *fields = np.array(sorted(rows), np.int64).T
+        series.append({"time": time, **dict(zip(_FIELDS, np.maximum(fields, 0), strict=True))})
+    return compare_series(sources, series, region=region, within=within, include_failed=include_failed)
+
+
+def _rows(path: Path) -> Iterator[tuple[int, dict[str, str]]]:
+    delimiter, header = text.find_delimiter(text.head(path)), None
+    with text.TextFile(path) as file:
+        for number, line in enumerate(file, 1):
+            cells = text.split(line, delimiter)
+            if "sky_type" in line.lower() and set(_NEEDED) <= set(names := [cell.lower() for cell in cells]):
+                header = names
+            elif header and any(cells):
+                yield number, dict(zip(header, cells, strict=False))
+    if header is None:
+        raise InputError(f"{path} is not what `classify` prints: it needs the columns {', '.join(_NEEDED)}")
+
+
+def _read(path: Path, found: dict[Source, Skies], start: int, stop: int) -> None:
+    instrument = Path(path.name.removesuffix(".gz")).stem
+    for number, row in _rows(path):
+        try:
+            stamp, quantity, method, region, sky_type = (row[name] for name in _NEEDED)
+            place, value = REGIONS.index(region), _TYPES[sky_type]
+            sky: Sky = times.parse_time(stamp) if stamp else (row.get("file", ""), row.get("id", ""))
+        except (KeyError, ValueError, InputError):
+            raise InputError(f"{path}, line {number}: this is not a row as `classify` prints it") from None
+        if isinstance(sky, int) and not start <= sky < stop:
+            continue
+        own = found[Source(instrument, quantity, method)].setdefault(sky, [_UNSEEN] * len(REGIONS) + [0])
+        if own[place] not in (_UNSEEN, value):
+            raise InputError(
+                f"{path}, line {number}: an earlier row gives this sky another type. Put each instrument's "
+                "results in a file with a name of its own"
+            )
+        own[place] = value
+        own[-1] |= row.get("qc") == "failed"
