@@ -95,7 +95,7 @@ router = APIRouter()
 
 @router.get("/api/health", response_model=replies.Health, responses=_refusals(503))
 async def get_health(backend: Backend) -> Response:
-    """Faults, instruments, backlog, spool, disk, clock and recent events. It answers without the database."""
+    """Faults, instruments, backlog, spool, disk, clock, backup and recent events. It answers without the database."""
     return await backend.json(backend.watching, backend.recent, health.health)
 
 

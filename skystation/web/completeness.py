@@ -46,12 +46,13 @@ def read_calendar(station: Station, year: int, month: int) -> Calendar:
         closes = opens + calendar.monthrange(year, month)[1]
         days = range(max(opens, record.day_at(site, first)), min(closes, end + 1))
         channels, periods = radiation_channels(connection), poll_periods(config)
-        since = first - first % times.MINUTE
         tallies = {}
         for day in days:
             start, stop = record.daylight(site, day) or record.bounds(site, day)
-            stop = min(stop, now - now % times.MINUTE - _PENDING) if day == today else stop
-            tallies[day] = _tally(connection, channels, periods, max(start, since), stop)
+            if day == today:  # a station that began an hour ago has missed nothing yet
+                start = max(start, first - first % times.MINUTE)
+                stop = min(stop, now - now % times.MINUTE - _PENDING)
+            tallies[day] = _tally(connection, channels, periods, start, stop)
         measured = {quantity for tally in tallies.values() for quantity in tally.shares or ()}
         measured |= _configured(config) if today in days else set()
         reply.days = [_day(connection, config, day, tally, measured) for day, tally in tallies.items()]

@@ -75,6 +75,10 @@ def _family(name: str, meaning: str, labels: Sequence[str], rows: Iterable[Row])
     return family
 
 
+def _seconds(time: str | None) -> float | None:
+    return times.parse_time(time) / times.SECOND if time else None
+
+
 def _whole_station(now: Health) -> Iterator[Metric]:
     jobs, days = now.jobs, now.disk.days_left
     for name, meaning, value in (
@@ -89,6 +93,7 @@ def _whole_station(now: Health) -> Iterator[Metric]:
             "How long the oldest live job has been due.",
             jobs.overdue_seconds if jobs else None,
         ),
+        ("backup_timestamp_seconds", "When the last good backup was made.", _seconds(now.backup.last_good)),
         ("spool_bytes", "Records that have not reached the database.", now.spool.bytes),
         ("disk_free_bytes", "Free space.", now.disk.free_bytes),
         ("disk_reserve_bytes", "No images are taken with less free than this.", now.disk.reserve_bytes),
@@ -111,7 +116,7 @@ def _instruments(now: Health) -> Iterator[Metric]:
     yield each(
         "last_good_timestamp_seconds",
         "When it last gave a good datum.",
-        (times.parse_time(i.last_good) / 1000 if i.last_good else None for i in listed),
+        (_seconds(i.last_good) for i in listed),
     )
     yield each("missed_slots_total", "Slots missed since the daemon started.", (i.missed for i in listed))
     yield each("actuations_total", "Actuations of a camera's shutter.", (i.actuations for i in listed))

@@ -96,6 +96,11 @@ class ClockHealth(Reply):
     synchronised: bool | None
 
 
+class BackupHealth(Reply):
+    last_good: Time | None
+    age_seconds: float | None
+
+
 class Health(Reply):
     """The verdict of `skystation status`, with the latest events."""
 
@@ -111,6 +116,7 @@ class Health(Reply):
     spool: SpoolHealth
     disk: DiskHealth
     clock: ClockHealth
+    backup: BackupHealth
     events: list[Event]
 
 

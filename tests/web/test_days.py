@@ -160,6 +160,7 @@ def test_a_live_station_answers_for_dead_instruments_and_silent_days_but_not_for
     at("2026-03-01T14:01")
     assert {n: day["quantities"] for n, day in month(file).items()} == {1: {"ghi": 1, "dni": 0}}
     at("2026-03-03T14:00")
+    assert month(file)[1]["quantities"]["ghi"] == pytest.approx(2 / 11, abs=0.005)  # of 11 hours of daylight
     assert [(day["has_data"], day["completeness"]) for day in month(file).values()][1:] == [(False, 0)] * 2
 
 

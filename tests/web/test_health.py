@@ -1,6 +1,9 @@
 import json
+import re
+from pathlib import Path
 
 import numpy as np
+import psycopg
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -31,8 +34,9 @@ def scraped(file):
 
 def test_health_is_what_status_says(cli, recorded):
     status, health = json.loads(cli("status", "-c", recorded, "--json").out), get(recorded, "/api/health")
-    for key in ("station", "healthy", "faults", "instruments", "jobs", "spool", "clock"):
+    for key in ("station", "healthy", "faults", "instruments", "jobs", "spool", "clock", "backup"):
         assert health[key] == status[key]
+    assert set(health) == {*status, "events"}
     assert health["faults"] == {"daemon": "the daemon is not running"}
     assert ("missed", "3 slots", 3) in [
         (one["kind"], one["message"], one["count"]) for one in health["events"]
@@ -62,6 +66,14 @@ def test_metrics_carry_health_and_fresh_readings_under_any_name(tmp_path, monkey
     assert [(AWKWARD in key, value) for key, value in found.items() if key[0] == "reading"] == [(True, 812.5)]
 
 
+def test_the_manual_lists_every_route_and_metric(tmp_path):
+    page, manual = client(configure(tmp_path)), (Path(__file__).parents[2] / "docs" / "page.md").read_text()
+    names = re.findall(r"# TYPE skystation_(\w+)", page.get("/metrics").text)
+    names += page.get("/openapi.json").json()["paths"]
+    assert len(names) > 20
+    assert [name for name in names if f"`{name}" not in manual] == []
+
+
 def test_health_follows_the_configuration_and_survives_a_mistake_in_it(tmp_path):
     file = configure(tmp_path, pyranometer("old"))
     page = client(file)
@@ -88,6 +100,18 @@ def test_an_empty_station_is_left_empty_and_fills_in_later(tmp_path):
         assert get(file, "/api/station")["database"] == "empty"
         put(bench, "roof", "ghi", minutes(30), 500)
     eventually(lambda: page.get("/api/station").json()["opening_day"] == "2026-03-01")
+
+
+def test_a_server_that_comes_back_is_used_again(tmp_path, postgres):
+    url = postgres.new_database()
+    file, name = configure(tmp_path, storage={"url": url}), re.search(r"station\d+", url)[0]
+    with filling(file) as bench:
+        put(bench, "roof", "ghi", minutes(30), 500)
+    page = client(file)
+    with psycopg.connect(postgres.url(), autocommit=True) as admin:
+        for allowed, status, day in ((True, 200, "01"), (False, 503, "02"), (True, 200, "03")):
+            admin.execute(f"ALTER DATABASE {name} ALLOW_CONNECTIONS {allowed}")
+            assert page.get(f"/api/days/2026-03-{day}").status_code == status
 
 
 def test_a_damaged_file_is_unavailable_until_it_is_replaced(tmp_path):

@@ -57,7 +57,7 @@ function instrument(one) {
   return row(STATES[one.state] ?? "idle", [one.name, one.state !== "ok" && el("em", {}, ` ${one.state}`)], age, counts.filter(Boolean).join(", "));
 }
 
-function system({ faults, daemon, database, jobs, spool, disk, clock, instruments }, empty) {
+function system({ faults, daemon, database, jobs, spool, disk, clock, backup, instruments }, empty) {
   const state = (keys, otherwise = "good") => (keys.some((key) => key in faults) ? "bad" : otherwise);
   const recording = instruments.length > 0;
   const days = disk.days_left, lasts = days > 3650 ? "over 10 years" : count(Math.round(days), "day");
@@ -74,6 +74,8 @@ function system({ faults, daemon, database, jobs, spool, disk, clock, instrument
       recording && days !== null && disk.days_left_measured && `lasts ${lasts}`),
     recording && row(state(["clock"], clock.synchronised ? "good" : "idle"), "Clock",
       faults.clock && clock.synchronised ? "wrong" : synchronised),
+    (recording || backup.last_good || faults.backup) && row(state(["backup"], backup.last_good ? "good" : "idle"), "Backup",
+      backup.last_good ? `${span(backup.age_seconds)} ago` : "never"),
   ];
 }
 

@@ -70,7 +70,7 @@ function show() {
   const { name, latitude, longitude, altitude } = overview.site, ready = overview.database === "ready";
   const angle = (degrees, sides) => `${number(Math.abs(degrees), 3)}° ${sides[Number(degrees < 0)]}`;
   fill($("#site"), name);
-  fill($("#place"), `${angle(latitude, "NS")}, ${angle(longitude, "EW")}, ${number(altitude)} m`);
+  fill($("#place"), `${angle(latitude, "NS")}, ${angle(longitude, "EW")}, ${number(altitude)}\u00a0m`);
   fill($("#version"), `skystation ${overview.version}`);
 
   const failed = ready && day.problem && day.reply?.date !== wantedDay(), shown = ready && !failed && Boolean(day.reply);
