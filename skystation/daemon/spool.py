@@ -3,9 +3,11 @@
 Every record passes through it, so the path that saves the day in an outage is the one that runs every second.
 """
 
+import errno
 import os
 import threading
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -37,8 +39,10 @@ def spool_bytes(directory: Path) -> int:
 class Spool:
     """One thread appends and another takes. Lines may be taken again after a restart, but are never lost."""
 
-    def __init__(self, directory: Path) -> None:
+    def __init__(self, directory: Path, make_room: Callable[[int], bool] = lambda size: False) -> None:
+        """`make_room` is asked for that many bytes when the disk is full, and says whether it freed any."""
         self.directory = directory
+        self._make_room = make_room
         #: Why the last write failed; empty if it did not.
         self.error = ""
         self._lock = threading.Lock()
@@ -80,7 +84,7 @@ class Spool:
                     return
                 line = self._memory[0]
             try:
-                self._write(line)
+                self._write_making_room(line)
             except OSError as error:
                 self.error = error.strerror or str(error)
                 self._abandon_segment()
@@ -140,6 +144,15 @@ class Spool:
 
     def _path(self, number: int) -> Path:
         return self.directory / f"{number:012d}{_SUFFIX}"
+
+    def _write_making_room(self, line: bytes) -> None:
+        try:
+            self._write(line)
+        except OSError as error:
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT) or not self._make_room(len(line)):
+                raise
+            self._abandon_segment()
+            self._write(line)
 
     def _write(self, line: bytes) -> None:
         if self._descriptor is None:

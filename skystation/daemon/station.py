@@ -5,7 +5,7 @@ import os
 import threading
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from typing import Any, Self
 
 from skystation import __version__, times
@@ -14,6 +14,7 @@ from skystation.config.station import Config
 from skystation.daemon import health
 from skystation.daemon.acquisition import Acquisition
 from skystation.daemon.alerts import Alerts
+from skystation.daemon.ballast import Ballast
 from skystation.daemon.clock import Clock, SteppedClock
 from skystation.daemon.disk import DiskWatch, size_text
 from skystation.daemon.housekeeping import Housekeeping
@@ -118,7 +119,8 @@ class Daemon:
         for leftover in storage.state.rglob(f".*{PARTIAL}"):
             leftover.unlink(missing_ok=True)
         self._database = stack.enter_context(database_of(self.config, lock_wait=_LOCK_WAIT))
-        self.spool = Spool(storage.spool)
+        self._ballast = stack.enter_context(closing(Ballast(storage.directory, storage.reserve // 10)))
+        self.spool = Spool(storage.spool, self._ballast.release)
         self.journal = Journal(self.spool, storage.state)
         self.shipper = Shipper(self.spool, self._database, self.config.site, self.config.signals())
         shipping = _thread("shipper", self.shipper.run)
@@ -200,6 +202,8 @@ class Daemon:
             self.acquisition.no_images = f"the disk cannot be read: {error.strerror}"
         else:
             self.acquisition.no_images = "the disk is down to its reserve" if self.disk.short else ""
+            if not self.disk.short:
+                self._ballast.fill()
 
     def _find_faults(self) -> dict[str, str]:
         now, faults = self.clock.now(), {}

@@ -1,4 +1,5 @@
 import errno
+import os
 import shutil
 import sqlite3
 import threading
@@ -229,3 +230,26 @@ def test_a_database_that_hangs_without_an_error_is_a_fault(rig, monkeypatch):
         thaw.set()
         eventually(lambda: daemon.report() or not daemon.faults)
     assert rig.sampled("global") == [0, 1, 2]
+
+
+def test_on_a_full_disk_the_spool_uses_the_space_held_back_for_it_and_survives_a_restart(rig, monkeypatch):
+    rig.configure(instrument("global"))
+    storage, write = rig.config.storage, Spool._write
+    storage.directory.mkdir()
+    storage.location.write_bytes(b"no more use than a full database" * 100)
+    with rig.running() as daemon:
+        held = daemon._ballast._file.fileno()
+        capacity = os.fstat(held).st_size + spool_module.spool_bytes(storage.spool)
+
+        def write_if_room(self, line):
+            if os.fstat(held).st_size + spool_module.spool_bytes(storage.spool) + len(line) > capacity:
+                raise OSError(errno.ENOSPC, "No space left on device")
+            write(self, line)
+
+        monkeypatch.setattr("skystation.daemon.disk.free_bytes", lambda path: 0)
+        monkeypatch.setattr(Spool, "_write", write_if_room)
+        rig.seconds(600)
+    monkeypatch.setattr(Spool, "_write", write)
+    storage.location.unlink()
+    with rig.running():
+        rig.wait_for("SELECT count(*) FROM readings", [(600,)])
