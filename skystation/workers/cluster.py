@@ -129,7 +129,7 @@ class Cluster:
                 raise SkystationError(f"none of the cluster's workers can do the jobs:{lines}")
             raise SkystationError(
                 f"the scheduler at {self._scheduler.address} has no workers: start some with "
-                f"`dask worker {self._scheduler.address} --nworkers auto --nthreads 1`"
+                f"`dask worker {self._scheduler.address} --nworkers -1 --nthreads 1`"
             )
 
     def _look(self) -> None:
@@ -226,8 +226,15 @@ class Cluster:
         batch.line.cancel()
         if not batch.jobs:
             self._judge(batch.line.address, failure.reason)
-        for job in batch.jobs:
-            settle(self._bench.database, job, failure)
+        elif len(batch.jobs) == 1:
+            settle(self._bench.database, batch.jobs[0], failure)
+        else:  # all on their first attempt
+            with self._bench.database.write() as connection:
+                for job in batch.jobs:
+                    jobs.fail(connection, job, failure.reason, at_once=True)
+            log.warning(
+                "a batch of %d jobs failed and will be tried again: %s", len(batch.jobs), failure.reason
+            )
 
     def _renew(self) -> None:
         if time.monotonic() - self._renewed > jobs.LEASE / 4000:

@@ -1,5 +1,6 @@
 """The connection to a Dask scheduler: who its workers are, and calls on one of them."""
 
+import asyncio
 import logging
 import pkgutil
 import secrets
@@ -85,17 +86,29 @@ def _version_problem(ask: Callable[[], object]) -> str:
     return "" if theirs == __version__ else f"it has skystation {theirs}, and this is {__version__}"
 
 
+async def _identify(address: str) -> object:
+    """A client would wait for ever on a port that does not speak Dask, such as the dashboard's."""
+    from distributed import Security, rpc
+
+    secure = Security().get_connection_args("client")
+    async with asyncio.timeout(CONNECT_WAIT), rpc(address, connection_args=secure) as server:
+        return (await server.identity())["type"]
+
+
 def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
         raise SkystationError('--cluster needs the "cluster" extra: pip install ".[cluster]"') from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its errors reach us as exceptions
+    for name in ("distributed", "distributed.client"):  # their errors reach us as exceptions
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
+        if asyncio.run(_identify(address)) != "Scheduler":
+            raise SkystationError(f"{address} is one of Dask's workers: give the scheduler's address")
         with warnings.catch_warnings(record=True) as caught:
             client = Client(address, timeout=CONNECT_WAIT, set_as_default=False, name="skystation")
-    except OSError:
-        raise SkystationError(f"no Dask scheduler answers at {address}") from None
+    except (OSError, MemoryError):  # the second if it takes another protocol's words for a length
+        raise SkystationError(f"no Dask scheduler answers at {address}; its port is usually 8786") from None
     except (ValueError, TypeError, RuntimeError) as error:
         raise SkystationError(f'cannot use "{address}" as an address like tcp://head:8786: {error}') from None
     if any(warning.category.__name__ == "VersionMismatchWarning" for warning in caught):
