@@ -14,7 +14,17 @@ from skystation.errors import SkystationError
 #: Each lives in ``skystation.cli.<name>_command``, as a function or a Typer group called `command`.
 COMMANDS = {
     "Run a station": ("demo", "init", "check", "run", "status", "serve", "worker"),
-    "Look after its data": ("import", "export", "note", "calibrate", "reprocess", "backup", "restore", "compare"),
+    "Look after its data": (
+        "import",
+        "export",
+        "report",
+        "note",
+        "calibrate",
+        "reprocess",
+        "backup",
+        "restore",
+        "compare",
+    ),
     "Work on files, with no station": ("classify", "merge", "map", "qc", "clearsky", "tilt"),
 }
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.colors import ListedColormap
+from matplotlib.dates import DateFormatter, MonthLocator
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -59,25 +60,41 @@ def dni_days_figure(days: Sequence[DniDay]) -> Figure:
 
 
 def clear_hours_figure(date: ArrayLike, hour: ArrayLike, clear: ArrayLike) -> Figure:
-    """Every hour by its `date` (datetime64) and its start in mean solar time. Hours not given stay white."""
-    day, start = style.date_numbers(date), np.asarray(hour, dtype=float)
+    """Every hour by its `date` (datetime64) and its start in mean solar time. Hours not given stay white.
+
+    More than 400 days get a row for each year.
+    """
+    days, start = np.asarray(date).astype("datetime64[D]"), np.asarray(hour, dtype=float)
     offset = (start[0] + 0.5) % 1 - 0.5
-    column, row = np.rint(day - day.min()).astype(int), np.rint(start - offset).astype(int) % 24
-    cells = np.full((24, column.max() + 1), np.nan)
-    cells[row, column] = np.asarray(clear, dtype=float)
-    figure, (axes,) = style.panels(1, 1, 2.9)
+    row, verdict = np.rint(start - offset).astype(int) % 24, np.asarray(clear, dtype=float)
+    yearly = np.ptp(days.astype(int)) > 400
+    years = np.unique(days.astype("datetime64[Y]"))
+    spans = np.c_[years, years + 1].astype(days.dtype) if yearly else np.array([[days.min(), days.max() + 1]])
+    figure, panels = style.panels(len(spans), 1, min(1.3, 10 / len(spans)) if yearly else 2.9)
     colours = {"Not clear": "#c4cbd2", "Clear": style.VERMILION}
-    axes.imshow(
-        cells,
-        cmap=ListedColormap(list(colours.values())),
-        clim=(0, 1),
-        extent=(day.min() - 0.5, day.max() + 0.5, offset, 24 + offset),
-        origin="lower",
-        aspect="auto",
-        interpolation="auto" if cells.shape[1] > 800 else "nearest",
-    )
-    axes.set(ylim=(0, 24), yticks=range(0, 25, 6), xlabel="Date", ylabel="Mean solar time (h)")
-    style.date_axis(axes, day.min() - 0.5, day.max() + 0.5, whole_days=True)
+    for axes, (first, stop) in zip(panels, spans, strict=True):
+        own, cells = (days >= first) & (days < stop), np.full((24, (stop - first).astype(int)), np.nan)
+        cells[row[own], (days[own] - first).astype(int)] = verdict[own]
+        left, right = style.date_numbers([first, stop]) - 0.5
+        axes.imshow(
+            cells,
+            cmap=ListedColormap(list(colours.values())),
+            clim=(0, 1),
+            extent=(left, right, offset, 24 + offset),
+            origin="lower",
+            aspect="auto",
+            interpolation="nearest",
+        )
+        axes.grid(False)
+        axes.set(ylim=(0, 24), yticks=range(0, 25, 12 if yearly else 6))
+        style.date_axis(axes, left, right)
+        if yearly:
+            axes.xaxis.set_major_locator(MonthLocator(tz="UTC"))
+            axes.xaxis.set_major_formatter(DateFormatter("%b", "UTC"))
+            axes.tick_params(labelbottom=axes is panels[-1])
+            axes.text(1.01, 0.5, str(first)[:4], transform=axes.transAxes, va="center")
+    panels[-1].set_xlabel("Date")
+    figure.supylabel("Mean solar time (h)", fontsize=10)
     style.legend(figure, [Patch(color=colour) for colour in colours.values()], colours)
     return figure
 
@@ -90,7 +107,9 @@ def ab_figure(a: ArrayLike, b: ArrayLike, bounds: Bounds | None = None) -> Figur
     dashed = {"color": style.INK, "linewidth": 0.8, "linestyle": "--"}
     for axes, name, each, ends in zip((of_a, of_b), "AB", values, limits, strict=True):
         span = np.r_[each, ends]
-        axes.hist(each, 20, (span.min(), span.max()), color=style.BLUE, edgecolor="white", linewidth=0.5)
+        axes.hist(
+            each, 20, range=(span.min(), span.max()), color=style.BLUE, edgecolor="white", linewidth=0.5
+        )
         for end in ends:
             axes.axvline(end, **dashed)
             (both.axvline if name == "A" else both.axhline)(end, **dashed)
@@ -98,7 +117,7 @@ def ab_figure(a: ArrayLike, b: ArrayLike, bounds: Bounds | None = None) -> Figur
         style.count_axis(axes, 5)
         style.heading(axes, f"Median {name}: {np.median(each):.3f}", "AB".index(name))
     both.scatter(
-        *values, 12, color=style.BLUE, alpha=0.6, linewidth=0, rasterized=len(values[0]) > style.DENSE
+        *values, 16, color=style.BLUE, alpha=0.6, linewidth=0, rasterized=len(values[0]) > style.DENSE
     )
     both.set(xlabel="A", ylabel="B")
     style.heading(both, "Each day's pair", 2)

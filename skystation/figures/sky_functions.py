@@ -13,7 +13,7 @@ from skystation.processing.sky import cie
 from skystation.processing.sky.result import MeasuredFunction
 
 _ROMAN = ("I", "II", "III", "IV", "V", "VI")
-_SIDES = (("o", style.BLUE), ("^", style.VERMILION))
+_SIDES = (("o", style.SKY), ("^", style.VERMILION))
 
 
 def functions_figure(skies: Mapping[str, tuple[MeasuredFunction, MeasuredFunction]]) -> Figure:
@@ -46,15 +46,19 @@ def _label(axes: Axes, text: str, x: float, y: float) -> None:
 def _draw(axes: Axes, measured: MeasuredFunction, angles: np.ndarray, standard: np.ndarray) -> None:
     axes.plot(angles, standard.T, color=style.GREY, linewidth=0.7)
     axes.plot(angles, standard[measured.group - 1], color=style.INK, linewidth=1.5)
-    for angle, value, (marker, colour) in zip(measured.angle, measured.value, _SIDES, strict=True):
+    dense = np.isfinite(measured.value).sum() > 120
+    # Where points run together, the right side's are the smaller, so that the left's show round them.
+    sizes = (24, 7) if dense else (24, 24)
+    for angle, value, size, (marker, colour) in zip(
+        measured.angle, measured.value, sizes, _SIDES, strict=True
+    ):
         known = np.isfinite(value) & (value > 0)
-        dense = known.sum() > 60
         axes.scatter(
-            *(angle[known], value[known], 7 if dense else 24),
+            *(angle[known], value[known], size),
             marker=marker,
-            facecolor="none",
+            facecolor=colour if dense else "none",
             edgecolor=colour,
-            linewidth=0.5 if dense else 1,
+            linewidth=0 if dense else 1.1,
             rasterized=bool(dense),
             zorder=3,
         )

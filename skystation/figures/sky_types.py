@@ -46,7 +46,7 @@ def _divide_groups(axes: Axes) -> None:
 
 def frequency_figure(counts: Mapping[str, ArrayLike]) -> Figure:
     """The share of skies of each type and each group, for each named series of 15 counts."""
-    figure, (types, groups) = style.panels(2, 2, 3.1, width_ratios=(5, 2.2))
+    figure, (types, groups) = style.panels(2, 2, 3.1, width_ratios=(5, 2.4))
     shares = [_percent(each) for each in counts.values()]
     handles = _bars(types, _TYPES, shares)
     _divide_groups(types)
@@ -61,17 +61,14 @@ def frequency_figure(counts: Mapping[str, ArrayLike]) -> Figure:
 
 
 def season_figure(edges: ArrayLike, counts: ArrayLike) -> Figure:
-    """The three groups' shares over time. `counts` has a row of three for each bin between `edges` (UTC)."""
+    """The three groups' shares between `edges`. `counts` has a row of three for each hour, day or month."""
     figure, (axes,) = style.panels(1, 1, 2.5)
     limits, table = style.date_numbers(edges), np.asarray(counts)
     tops = np.nan_to_num(_percent(table.cumsum(axis=1), table.sum(axis=1, keepdims=True))).T
     colours = ("#595959", style.ORANGE, style.SKY)
-    for top, bottom, colour in zip(tops, [0 * tops[0], *tops[:-1]], colours, strict=True):
-        axes.stairs(top, limits, baseline=bottom, fill=True, color=colour, linewidth=0)
-    if len(limits) <= 130:
-        axes.vlines(limits, 0, 100, color="white", linewidth=1)
+    style.stack(axes, limits, tops, colours)
     axes.set(ylim=(0, 100), xlabel="Time (UTC)", ylabel="Share of skies (%)")
-    style.date_axis(axes, limits[0], limits[-1], ticks=14)
+    style.bin_axis(axes, limits, 16)
     style.legend(figure, [Patch(color=colour) for colour in colours], _GROUP_NAMES)
     return figure
 
@@ -89,11 +86,11 @@ def coincidence_figure(pairs: Sequence[Coincidence]) -> Figure:
     if not 1 <= len(pairs) <= 4:
         raise ValueError(f"a figure holds one to four pairs, not {len(pairs)}")
     alone = len(pairs) == 1
-    figure = style.blank(4.3 if alone else 2.1 + 7.8 / len(pairs))
+    figure = style.blank(4.3 if alone else 2.4 + 7.4 / len(pairs))
     if alone:
-        grid = figure.subplots(1, 2, width_ratios=(4, 3)).reshape(2, 1)
+        grid = figure.subplots(1, 2, width_ratios=(1, 1)).reshape(2, 1)
     else:
-        grid = figure.subplots(2, len(pairs), height_ratios=(7 / len(pairs), 1.35))
+        grid = figure.subplots(2, len(pairs), height_ratios=(6.2 / len(pairs), 1.3))
     matrices = [np.asarray(pair.matrix) for pair in pairs]
     most = max(10, *(int(matrix.max()) for matrix in matrices))
     scale = LogNorm(1, most)
@@ -108,9 +105,10 @@ def coincidence_figure(pairs: Sequence[Coincidence]) -> Figure:
         below.set(xlabel="Difference in type", ylim=(0, 100), xticks=range(0, 15, 1 if alone else 2))
         below.set_ylabel("" if place else "Share of skies (%)")
         style.heading(below, f"Same type: {shares[0]:.1f} %", len(pairs) + place)
-    bar = figure.colorbar(grid[0, 0].collections[0], ax=list(grid[0]), label="Skies", shrink=0.85, pad=0.02)
+    bar = figure.colorbar(grid[0, 0].collections[0], ax=list(grid[0]), pad=0.02)
+    bar.ax.set_title("Skies", fontsize=9)
     ticks = [10**power for power in range(len(str(most)))]
-    ticks += [most] if most >= 2 * ticks[-1] else []
+    ticks += [most] if most >= 2.5 * ticks[-1] else []
     bar.set_ticks(ticks, labels=[f"{tick:,}" for tick in ticks], fontsize=9)
     bar.ax.yaxis.set_minor_locator(NullLocator())
     return figure
@@ -122,7 +120,7 @@ def _matrix(axes: Axes, matrix: np.ndarray, scale: LogNorm, *, numbered: bool) -
     _divide_groups(axes)
     axes.hlines([5.5, 10.5], 0.5, 15.5, color=style.GREY, linewidth=0.6, linestyle=":")
     ticks = _TYPES if numbered else _TYPES[::2]
-    axes.set(aspect="equal", xticks=ticks, yticks=ticks, xlim=(0.5, 15.5), ylim=(0.5, 15.5))
+    axes.set(xticks=ticks, yticks=ticks, xlim=(0.5, 15.5), ylim=(0.5, 15.5))
     axes.tick_params(labelsize=9, length=3)
     if not numbered:
         axes.plot([0.5, 15.5], [0.5, 15.5], color=style.GREY, linewidth=0.5)

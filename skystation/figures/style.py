@@ -9,6 +9,7 @@ from matplotlib import dates
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from numpy.typing import ArrayLike
 
@@ -38,7 +39,7 @@ def looks(count: int) -> list[tuple[str, str]]:
 
 
 def blank(height: float) -> Figure:
-    return Figure(figsize=(WIDTH, height), layout="constrained")
+    return Figure(figsize=(WIDTH, height), layout=ConstrainedLayoutEngine(h_pad=0.06, w_pad=0.07))
 
 
 def dress(axes: Axes, grid: str = "y") -> Axes:
@@ -72,15 +73,16 @@ def heading(axes: Axes, text: str, place: int | None = None) -> None:
     axes.set_title(letter + text, loc="left", fontsize=10)
 
 
-def legend(figure: Figure, handles: Sequence[Artist], labels: Iterable[str], columns: int = 6) -> None:
+def legend(figure: Figure, handles: Sequence[Artist], labels: Iterable[str]) -> None:
     """One legend above all panels, in as many rows as its labels need."""
     texts = [plain(label) for label in labels]
-    columns = max(1, min(columns, 112 // (max(map(len, texts), default=0) + 8)))
+    widths = [len(text) + 9 for text in texts]  # in characters, with the handle
+    columns = len(texts) if sum(widths) <= 120 else max(1, 120 // max(widths))
     figure.legend(handles, texts, loc="outside upper center", ncols=columns, frameon=False, fontsize=9)
 
 
 def count_axis(axes: Axes, ticks: int = 4) -> None:
-    axes.yaxis.set_major_locator(MaxNLocator(ticks, integer=True, min_n_ticks=1))
+    axes.yaxis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
 
 
@@ -89,16 +91,46 @@ def date_numbers(time: ArrayLike) -> np.ndarray:
     return np.asarray(dates.date2num(np.asarray(time).astype("datetime64[ms]")))
 
 
-def date_axis(axes: Axes, first: float, last: float, *, ticks: int = 9, whole_days: bool = False) -> None:
-    """Dates along x, from `first` to `last` of `date_numbers`. With `whole_days` no tick falls within a day."""
-    locator: dates.DateLocator = dates.AutoDateLocator("UTC", minticks=3, maxticks=ticks)
+def date_axis(axes: Axes, first: float, last: float) -> None:
+    """Dates along x, from `first` to `last` of `date_numbers`."""
+    locator: dates.DateLocator = dates.AutoDateLocator("UTC", minticks=4, maxticks=14)
     formatter: Any = dates.ConciseDateFormatter(locator, "UTC")
-    if whole_days and last - first <= ticks:
+    if last - first <= 8:
         locator, formatter = dates.DayLocator(tz="UTC"), dates.DateFormatter("%Y-%m-%d", "UTC")
     axes.set_xlim(first, last)
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(formatter)
     axes.xaxis.get_offset_text().set_fontsize(9)
+
+
+def stack(axes: Axes, edges: np.ndarray, tops: np.ndarray, colours: Iterable[str]) -> None:
+    """Stacked bars between `edges`, from each layer's running total. A layer is one shape, however many bins."""
+    for top, bottom, colour in zip(tops, [0 * tops[0], *tops[:-1]], colours, strict=True):
+        axes.stairs(top, edges, baseline=bottom, fill=True, color=colour, linewidth=0)
+    if len(edges) <= 130:
+        heights = np.minimum(tops[-1, :-1], tops[-1, 1:])[:, None] * [0, 1, np.nan]
+        axes.plot(edges[1:-1].repeat(3), heights.ravel(), color="white", linewidth=0.7, solid_capstyle="butt")
+
+
+def bin_axis(axes: Axes, edges: np.ndarray, ticks: int) -> None:
+    """Hours, days or months along x, between `edges` of `date_numbers`. A label stands under its bin's middle."""
+    length, starts = edges[1] - edges[0], dates.num2date(edges[:-1] + 1e-6, "UTC")
+    if length > 27:
+        forms, places = ("%b", "%Y"), [12 * start.year + start.month - 1 for start in starts]
+    elif length > 0.9:
+        forms, places = ("%d", "%b %Y"), list(range(len(starts)))
+    else:
+        forms, places = ("%H h", "%Y-%m-%d"), [start.hour for start in starts]
+    steps = (1, 2, 3, 7, 14) if 0.9 < length <= 27 else (1, 2, 3, 6, 12, 24, 60)
+    step = next((each for each in steps if len(starts) <= each * ticks), len(starts) // ticks + 1)
+    shown = [number for number, place in enumerate(places) if place % step == 0] or [0]
+    labels, previous = [], ""
+    for number in shown:
+        fine, coarse = (starts[number].strftime(form) for form in forms)
+        labels.append(fine if coarse == previous else f"{fine}\n{coarse}")
+        previous = coarse
+    axes.set_xticks((edges[:-1] + np.diff(edges) / 2)[shown], labels)
+    axes.set_xlim(edges[0], edges[-1])
 
 
 def day_axis(axes: Axes, hours: ArrayLike) -> None:

@@ -25,7 +25,7 @@ def model_label(model: str) -> str:
 def scatter_figure(planes: Mapping[str, tuple[str, ArrayLike, ArrayLike]], *, quantity: str = "") -> Figure:
     """A panel for each named plane, from a model's name, the measured values and the modelled ones, in W/m²."""
     columns = 2 if len(planes) in (2, 4) else 3
-    figure, panels = style.panels(len(planes), columns, 3.5 if columns == 2 or len(planes) == 1 else 2.9)
+    figure, panels = style.panels(len(planes), columns, 3.5 if columns == 2 or len(planes) == 1 else 3.1)
     binned = max(np.size(measured) for _, measured, _ in planes.values()) > MOST_POINTS
     hexagons: list[PolyCollection] = []
     for place, (axes, (name, (model, *values))) in enumerate(zip(panels, planes.items(), strict=True)):
@@ -46,11 +46,11 @@ def scatter_figure(planes: Mapping[str, tuple[str, ArrayLike, ArrayLike]], *, qu
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
         count, mbd, mad, rmsd = deviations(modelled, measured)
-        scores = f"MBD {mbd:+.1f} %\nMAD {mad:.1f} %\nRMSD {rmsd:.1f} %\n" if np.isfinite(rmsd) else ""
+        scores = f"MBD {mbd:+z.1f} %\nMAD {mad:.1f} %\nRMSD {rmsd:.1f} %\n" if np.isfinite(rmsd) else ""
         corner = {"transform": axes.transAxes, "fontsize": 8.5}
         axes.text(0.04, 0.98, style.plain(model_label(model)), va="top", fontweight="bold", **corner)
         axes.text(0.98, 0.03, f"{scores.replace('-', '−')}n = {count:,}", ha="right", **corner)
-        style.heading(axes, style.plain(name, 28 if columns == 3 and len(planes) > 1 else 44), place)
+        style.heading(axes, style.plain(name, 26 if columns == 3 and len(planes) > 1 else 44), place)
         axes.set_xlabel(" ".join(filter(None, ["Measured", style.plain(quantity), "(W/m²)"])))
         if place % columns == 0:
             axes.set_ylabel(" ".join(filter(None, ["Modelled", style.plain(quantity), "(W/m²)"])))

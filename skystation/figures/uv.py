@@ -52,7 +52,7 @@ def uv_days_figure(sensors: Mapping[str, UvDays]) -> Figure:
     dose.set(ylabel="Daily dose (kJ/m²)")
     peak.set(ylabel="Highest UV index", xlabel="Date")
     margin = max(0.5, np.ptp(every) / 100)
-    style.date_axis(peak, every.min() - margin, every.max() + margin, whole_days=True)
+    style.date_axis(peak, every.min() - margin, every.max() + margin)
     style.legend(figure, list(handles.values()), handles)
     return figure
 

@@ -1,0 +1,1 @@
+"""Each section is a function from a `Scope` to the blocks that it holds."""

@@ -1,0 +1,153 @@
+"""How often each sky type and group occurs, and how often the sky's halves agree."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import sqlalchemy as sa
+
+from skystation.figures.sky_types import frequency_figure, season_figure, symmetry_figure
+from skystation.processing.sky import cie, comparison
+from skystation.report import words
+from skystation.report.blocks import Block, Cell, Column, Plot, Remark, Table
+from skystation.report.scope import Columns, Scope
+from skystation.storage.schema.sky import sky_checks, sky_results
+from skystation.storage.sky import Source
+
+_METHODS = (
+    "The CIE standard general sky has 15 types: 1 to 5 are overcast, 6 to 10 intermediate and 11 to 15 clear. "
+    "The methods are nl (normalised luminance), rgi (relative gradation and indicatrix) and rzl (relative to the "
+    f"zenith), after {words.GARCIA}; rmse, for pictures, after {words.RAMIREZ}; and skystation's own, robust. "
+    "They have been checked on synthetic skies, and not on real skies of known type."
+)
+
+
+def _kept(series: Columns, *regions: str) -> Columns:
+    """The skies that did not fail quality control, and have a type in each of the regions."""
+    keep = (series["failed"] == 0) & np.all([series[region] > 0 for region in regions], axis=0)
+    return {name: column[keep] for name, column in series.items()}
+
+
+def _accounts(scope: Scope, sources: Sequence[Source], lacking: str, *regions: str) -> str:
+    """How many skies there are, and how many were left out."""
+    every = [scope.skies[source] for source in sources]
+    total = len(np.unique(np.concatenate([series["time"] for series in every])))
+    failed = len(np.unique(np.concatenate([series["time"][series["failed"] != 0] for series in every])))
+    reasons = {"that failed quality control": failed}
+    for source, series in zip(sources, every, strict=True):
+        reasons[f"for which {source.method} {lacking}"] = (
+            total - failed - len(_kept(series, *regions)["time"])
+        )
+    return f"{words.skies(total)} in all. {words.left_out(reasons)}"
+
+
+def _misfits(scope: Scope, source: Source) -> int:
+    results, checks = sky_results.c, sky_checks.c
+    same_sky = sa.and_(*(results[name] == checks[name] for name in ("time", "instrument", "quantity")))
+    query = sa.select(sa.func.count()).select_from(sky_checks.join(sky_results, same_sky))
+    query = query.where(
+        scope.within(sky_checks), checks.failed == 0, results.region == "whole", ~results.fits
+    )
+    own = (results[name] == value for name, value in source._asdict().items())
+    return scope.connection.scalar(query.where(*own, results.sky_type.is_not(None))) or 0
+
+
+def frequencies(scope: Scope) -> Iterator[Block]:
+    if not scope.skies:
+        yield scope.no_skies()
+        return
+    yield Remark(_METHODS)
+    drawn = set()
+    for (instrument, quantity), sources in scope.sky_sources().items():
+        subject = f"the {quantity} of {words.quoted(instrument)}"
+        accounts = _accounts(scope, sources, "found no type", "whole")
+        counts = {s.method: comparison.frequencies(_kept(scope.skies[s], "whole")["whole"]) for s in sources}
+        if not np.any(list(counts.values())):
+            yield Remark(f"No data from {subject}. {accounts}", "missing")
+            continue
+        if misfits := _misfits(scope, sources[0]):
+            accounts += f" Counted under the nearest type: {misfits:,} that no standard type fits."
+        yield Plot(
+            words.slug("sky-types", instrument, quantity),
+            f"Sky types from {subject}",
+            f"Each method's share of whole skies (a) by type and (b) by group. {accounts} After {words.RAMIREZ}.",
+            frequency_figure(counts),
+        )
+        yield _frequency_table(instrument, quantity, counts, accounts)
+        if instrument not in drawn:
+            drawn.add(instrument)
+            yield from _seasons(scope, sources[0])
+
+
+def _frequency_table(instrument: str, quantity: str, counts: dict[str, np.ndarray], accounts: str) -> Table:
+    names = [(str(number), text) for number, text in cie.DESCRIPTIONS.items()]
+    names += [(f"{5 * place + 1}–{5 * place + 5}", group) for place, group in enumerate(cie.GROUPS)]
+    rows: list[list[Cell]] = [[*name] for name in (*names, ("All", ""))]
+    columns = [Column("Type"), Column("Sky")]
+    for method, each in counts.items():
+        columns += [Column("Skies", ",d", method), Column("%", ".1f", method)]
+        for row, count in zip(rows, [*each, *comparison.by_group(each), each.sum()], strict=True):
+            row += [int(count), words.percent(count, each.sum())]
+    return Table(
+        words.slug("sky-types", instrument, quantity),
+        f"Frequencies of sky types from the {quantity} of {words.quoted(instrument)}",
+        f"Whole skies by type and by group. {accounts} After {words.RAMIREZ}.",
+        columns,
+        rows,
+        frozenset((row, column) for row in range(15, 19) for column in range(len(columns))),
+    )
+
+
+def _seasons(scope: Scope, source: Source) -> Iterator[Plot]:
+    kept, bins = _kept(scope.skies[source], "whole"), scope.bins
+    counts = np.zeros((len(bins.edges) - 1, 3), int)
+    np.add.at(counts, (bins.of(kept["time"]), (kept["whole"] - 1) // 5), 1)
+    if np.count_nonzero(counts.any(axis=1)) > 1:
+        yield Plot(
+            words.slug("sky-groups", source.instrument),
+            f"The three groups by {bins.per}, from {words.quoted(source.instrument)}",
+            f"The {words.skies(int(counts.sum()))} that did not fail quality control and have a type "
+            f"from {source.quantity} by {source.method}. A blank {bins.per} has none.",
+            season_figure(bins.edges, counts),
+        )
+
+
+def symmetry(scope: Scope) -> Iterator[Block]:
+    regions = ("whole", "left", "right")
+    kept = {source: _kept(series, *regions) for source, series in scope.skies.items()}
+    if not any(len(series["time"]) for series in kept.values()):
+        why = "no sky has a type for both of its halves without having failed quality control"
+        yield scope.missing(why) if kept else scope.no_skies()
+        return
+    yield Remark(
+        "A sky is symmetric if its halves, left and right of the sun's meridian, are given one type."
+    )
+    drawn = set()
+    for (instrument, quantity), sources in scope.sky_sources().items():
+        skies = {s.method: (kept[s]["whole"], kept[s]["left"], kept[s]["right"]) for s in sources}
+        if instrument in drawn or not any(len(whole) for whole, _, _ in skies.values()):
+            continue
+        drawn.add(instrument)
+        yield Plot(
+            words.slug("symmetry", instrument),
+            f"Symmetry in the {quantity} of {words.quoted(instrument)}",
+            "(a) How far apart the halves' types are. (b) The symmetric share of each type; a cross is none, and "
+            f"a gap is a type that did not occur. {_accounts(scope, sources, 'lacks a type', *regions)} "
+            f"After {words.GARCIA}.",
+            symmetry_figure(skies),
+        )
+    rows = []
+    for source, series in kept.items():
+        same, judged = comparison.symmetry(series["whole"], series["left"], series["right"])
+        shares = map(words.percent, (same.sum(), *same), (judged.sum(), *judged))
+        rows.append((f"{source.instrument}, {source.quantity}", source.method, int(judged.sum()), *shares))
+    yield Table(
+        "symmetry",
+        "Symmetric skies",
+        "Of the skies that did not fail quality control and have a type for the whole and for both halves. A "
+        f"dash is a type that did not occur. After {words.GARCIA}.",
+        [
+            *(Column("Series"), Column("Method"), Column("Skies", ",d"), Column("Symmetric (%)", ".1f")),
+            *(Column(str(number), ".0f", "Symmetric (%), by type of the whole sky") for number in cie.TYPES),
+        ],
+        rows,
+    )

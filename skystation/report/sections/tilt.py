@@ -1,0 +1,234 @@
+"""Modelled against measured tilted planes, with each model's MBD, MAD and RMSD."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import sqlalchemy as sa
+
+from skystation.figures.tilt import MOST_POINTS, errors_figure, model_label, scatter_figure
+from skystation.processing.tilt.evaluation import CLEAR_ABOVE, MAX_ZENITH, Score, evaluate
+from skystation.processing.tilt.models import MODELS, UNCONFIRMED
+from skystation.quantities import ERYTHEMAL, TILTED
+from skystation.report import words
+from skystation.report.blocks import Block, Cell, Column, Data, Plot, Remark, Table
+from skystation.report.scope import Scope
+from skystation.storage.channels import Channel
+from skystation.storage.schema.irradiance import tilt_results
+
+_PLANES = 6
+_MEASURES = ("mbd", "mad", "rmsd")
+_COLUMNS = {model: tilt_results.c[model.replace("-", "_")] for model in MODELS}
+_CLEAR = f"A sky is clear where Perez's kt′, from broadband GHI, exceeds {CLEAR_ABOVE}."
+_ERYTHEMAL = (
+    "skystation's modelling of tilted UV has not been checked against measurements. The models were made for "
+    "broadband irradiance: in UV, hay and ma-iqbal are nearly isotropic, skartveit-olseth takes every sky for "
+    "overcast, and perez runs outside the range it was fitted to, unless the site has its own coefficients."
+)
+
+
+@dataclass(frozen=True)
+class _Plane:
+    label: str
+    channel: Channel
+    tilt: float
+    azimuth: float
+    #: How many means are stored, under any sun.
+    stored: int
+
+    def rows(self) -> sa.ColumnElement[bool]:
+        row = tilt_results.c
+        return sa.and_(row.channel == self.channel.id, row.tilt == self.tilt, row.azimuth == self.azimuth)
+
+
+@dataclass(frozen=True)
+class _Judged:
+    plane: _Plane
+    scores: list[Score]
+    #: The model with the least RMSD for all skies, with the measured values and its own.
+    best: tuple[str, np.ndarray, np.ndarray]
+
+
+def _planes(scope: Scope) -> dict[tuple[str, bool], list[_Plane]]:
+    """By band, and by whether they are measured."""
+    row = tilt_results.c
+    keys = (row.tilt, row.azimuth, row.channel)
+    query = (
+        sa.select(*keys, sa.func.count()).where(scope.within(tilt_results)).group_by(*keys).order_by(*keys)
+    )
+    stored = [(scope.channels[c], t, a, count) for t, a, c, count in scope.connection.execute(query)]
+    found = {}
+    for band in ("broadband", "erythemal"):
+        for measured in (True, False):
+            own = [
+                each
+                for each in stored
+                if (each[0].quantity in ERYTHEMAL, each[0].quantity in TILTED)
+                == (band == "erythemal", measured)
+            ]
+            labels = [words.plane(tilt, azimuth) for _, tilt, azimuth, _ in own]
+            if len(set(labels)) < len(labels):
+                labels = [
+                    ", ".join(filter(None, [label, each[0].instrument, scope.interval(each[0])]))
+                    for label, each in zip(labels, own, strict=True)
+                ]
+            if own:
+                found[band, measured] = [
+                    _Plane(label, *each) for label, each in zip(labels, own, strict=True)
+                ]
+    return found
+
+
+def _why_not(scope: Scope) -> Remark:
+    settings = scope.config.tilt
+    if not (scope.measures(*TILTED) or settings.planes):
+        return scope.missing(
+            "no tilted plane was measured, and the configuration has no [[tilt.planes]] to model"
+        )
+    if not settings.enabled:
+        return scope.missing("[tilt] is not enabled in the configuration")
+    return scope.missing(
+        "the models need a plane of known tilt and azimuth and, by daylight and with no failed test, any two of "
+        "ghi, dni and dhi, or both uver_global and uver_diffuse",
+        ("minutes", "tilt"),
+    )
+
+
+def tilt(scope: Scope) -> Iterator[Block]:
+    planes = _planes(scope)
+    if not planes:
+        yield _why_not(scope)
+        return
+    yield Remark(
+        f"The {len(MODELS)} models turn the horizontal components into irradiance on a plane, as means over five "
+        "minutes or the record's own longer interval. Minutes in which any input failed a test are left out. MBD, "
+        "MAD and RMSD are the mean bias, mean absolute and root-mean-square deviations of model from measurement, "
+        f"in % of the measured mean. The formula of {words.listed(UNCONFIRMED)} is unconfirmed by a second source."
+    )
+    for band in ("broadband", "erythemal"):
+        measured, modelled = planes.get((band, True), []), planes.get((band, False), [])
+        if band == "erythemal" and (measured or modelled):
+            yield Remark(_ERYTHEMAL, "caution")
+        for part, shown in words.in_parts(measured, _PLANES):
+            yield from _measured(scope, band, part, shown)
+        for part, shown in words.in_parts(modelled, _PLANES):
+            yield _modelled(scope, band, part, shown)
+
+
+def _judge(scope: Scope, plane: _Plane) -> _Judged | None:
+    row = tilt_results.c
+    query = sa.select(row.measured, row.zenith, row.kt_prime, *(c.label(m) for m, c in _COLUMNS.items()))
+    rows = scope.by_month(tilt_results, query.where(plane.rows(), row.zenith < MAX_ZENITH))
+    scores = evaluate(
+        {model: rows[model] for model in MODELS}, rows["measured"], rows["zenith"], rows["kt_prime"]
+    )
+    ranked = [score for score in scores if score.sky == "all" and np.isfinite(score.rmsd)]
+    if not ranked:
+        return None
+    best = min(ranked, key=lambda score: score.rmsd).model
+    return _Judged(plane, scores, (best, rows["measured"], rows[best]))
+
+
+def _samples(judged: _Judged, sky: str) -> int:
+    return max(score.samples for score in judged.scores if score.sky == sky)
+
+
+def _measured(scope: Scope, band: str, part: str, planes: Sequence[_Plane]) -> Iterator[Block]:
+    results = [_judge(scope, plane) for plane in planes]
+    if lacking := [plane.label for plane, result in zip(planes, results, strict=True) if result is None]:
+        why = f"no light was measured with the sun more than {90 - MAX_ZENITH:g}° high"
+        yield Remark(f"No data for {band} {'; '.join(lacking)}: {why}.", "missing")
+    judged = [result for result in results if result]
+    if not judged:
+        return
+    used, clear = (sum(_samples(each, sky) for each in judged) for sky in ("all", "clear"))
+    low = {
+        f"with a zenith angle of {MAX_ZENITH:g}° or more": sum(each.plane.stored for each in judged) - used
+    }
+    accounts = (
+        f"{words.counted(used, 'mean')} on {words.counted(len(judged), 'plane')}. {words.left_out(low)}"
+    )
+    source = f"After {words.VALENCIA}." + (
+        " These models are unchecked in UV." if band == "erythemal" else ""
+    )
+    binned = max(len(each.best[1]) for each in judged) > MOST_POINTS
+    yield Plot(
+        words.slug("tilt-scatter", band, part),
+        f"Modelled against measured {band} irradiance",
+        f"On each plane, the model with the least RMSD for all skies. The line is equality"
+        f"{', and colour counts the values in a cell' if binned else ''}. {accounts} {source}",
+        scatter_figure(
+            {e.plane.label: e.best for e in judged}, quantity="UVER" if band == "erythemal" else ""
+        ),
+    )
+    yield Plot(
+        words.slug("tilt-errors", band, part),
+        f"The models' {band} errors",
+        f"{accounts} {_CLEAR} That holds for {words.counted(clear, 'mean')}. {source}",
+        errors_figure({each.plane.label: each.scores for each in judged}),
+    )
+    for sky in ("all", "clear"):
+        if own := [each for each in judged if _samples(each, sky)]:
+            yield _errors(band, part, sky, own, source)
+        else:
+            yield Remark(f"No {band} data for clear skies. {_CLEAR} None does, or GHI is missing.", "missing")
+    yield Data(
+        words.slug("tilt-errors", band, part),
+        ["instrument", "band", "tilt", "azimuth", *Score._fields, "note"],
+        [
+            (
+                *(each.plane.channel.instrument, band, each.plane.tilt, each.plane.azimuth, *score),
+                _note(band, score.model),
+            )
+            for each in judged
+            for score in each.scores
+        ],
+    )
+
+
+def _note(band: str, model: str) -> str:
+    doubts = {"unconfirmed": model in UNCONFIRMED, "unchecked in UV": band == "erythemal"}
+    return "; ".join(doubt for doubt, holds in doubts.items() if holds)
+
+
+def _counts(means: dict[str, int]) -> str:
+    if len(set(means.values())) == 1:
+        return words.counted(max(means.values()), "mean") + (" on each plane" if len(means) > 1 else "")
+    return words.listed(f"{words.counted(count, 'mean')} on {label}" for label, count in means.items())
+
+
+def _errors(band: str, part: str, sky: str, judged: list[_Judged], source: str) -> Table:
+    columns, bold = [Column("Model")], set()
+    rows: list[list[Cell]] = [[model_label(model)] for model in MODELS]
+    for each in judged:
+        scores = [score for score in each.scores if score.sky == sky]
+        columns += [Column(m.upper(), "+z.1f" if m == "mbd" else ".1f", each.plane.label) for m in _MEASURES]
+        least = min(round(score.rmsd, 1) for score in scores)
+        for place, (row, score) in enumerate(zip(rows, scores, strict=True)):
+            row += [score.mbd, score.mad, score.rmsd]
+            if round(score.rmsd, 1) == least:
+                bold.add((place, len(row) - 1))
+    counts = _counts({each.plane.label: _samples(each, sky) for each in judged})
+    return Table(
+        words.slug("tilt-errors", band, sky, part),
+        f"{band.capitalize()} errors for {sky} skies, in %",
+        f"From {counts}, at zenith angles under {MAX_ZENITH:g}°. "
+        f"{f'{_CLEAR} ' if sky == 'clear' else ''}The least RMSD on each plane is bold. {source}",
+        columns,
+        rows,
+        frozenset(bold),
+    )
+
+
+def _modelled(scope: Scope, band: str, part: str, planes: Sequence[_Plane]) -> Table:
+    query = sa.select(*map(sa.func.avg, _COLUMNS.values())).where(scope.within(tilt_results))
+    means = [scope.connection.execute(query.where(plane.rows())).one() for plane in planes]
+    counts = _counts({plane.label: plane.stored for plane in planes})
+    return Table(
+        words.slug("tilt-modelled", band, part),
+        f"Mean {band} irradiance on planes that are only modelled, in W/m²",
+        f"With no measurement there are no errors to give. These are averages by daylight, over {counts}."
+        + (" These models are unchecked in UV." if band == "erythemal" else ""),
+        [Column("Model"), *(Column(p.label, ".4f" if band == "erythemal" else ".1f") for p in planes)],
+        [(model_label(model), *values) for model, *values in zip(MODELS, *means, strict=True)],
+    )
