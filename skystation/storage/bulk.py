@@ -107,9 +107,11 @@ def fetch_columns(connection: Connection, query: sa.Select[Any]) -> dict[str, ND
     An integer column that holds a NULL comes as float64. Integers must fit a double, as times do.
     """
     result = connection.execute(query)
-    names, rows = list(result.keys()), result.cursor.fetchall()
+    # No list of rows is kept where the cursor is quick to iterate: that would keep the garbage collector busy.
+    names = list(result.keys())
+    rows: Any = result.cursor if connection.dialect.name == "sqlite" else result.cursor.fetchall()
+    table = np.fromiter(chain.from_iterable(rows), np.float64).reshape(-1, len(names))
     result.close()
-    table = np.array(rows, dtype=np.float64).reshape(len(rows), len(names))
     columns = {}
     for name, selected, values in zip(names, query.selected_columns, table.T, strict=True):
         whole = isinstance(selected.type, sa.Integer) and not np.isnan(values).any()
