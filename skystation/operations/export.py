@@ -169,7 +169,9 @@ class _Export:
         waiting = provenance.unfinished_jobs(self._scope, contents.jobs)
         unfinished = f"{waiting:,} jobs for this period are not done: `skystation status` says why"
         if (first := next(parts, None)) is None:
-            raise EmptyPeriod("; ".join([self._nothing(), *contents.warnings, *[unfinished] * bool(waiting)]))
+            thin = isinstance(contents, Measurements) and not contents.table.empty
+            nothing = "no row is left, so nothing was written" if thin else self._nothing()
+            raise EmptyPeriod("; ".join([nothing, *contents.warnings, *[unfinished] * bool(waiting)]))
         result, span = self._result, records.extent(self._scope)
         result.first, result.warnings = int(time_of(first)[0]), contents.warnings
         result.warnings += [f"results may be missing or out of date, as {unfinished}"] * bool(waiting)

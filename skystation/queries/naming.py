@@ -97,6 +97,8 @@ def name_columns(
         fits = channel.instrument in family
         if channel.quantity in named and channel.tilt is None:
             fits = channel.instrument == named[channel.quantity]
+        if channel.quantity == "body_temperature":  # of the sensor itself, so one does not stand for another
+            fits = len({c.instrument for c in channels if c.quantity == channel.quantity}) == 1
         plain = fits and owners.setdefault(name, channel.instrument) == channel.instrument
         if channel.id in longer:
             name += f"_{_length(channel.duration)}"

@@ -11,6 +11,7 @@ from skystation.errors import InputError
 from skystation.queries.station import Station
 from skystation.storage.database import Database
 
+_SQLITE_HEAD = b"SQLite format 3\0"
 _SQLITE_URL = "sqlite:///"
 _MANIFEST = "backup.json"
 
@@ -73,5 +74,8 @@ def _in_snapshot(file: Path) -> bool:
 
 
 def _is_database(path: Path) -> bool:
-    # Never open the file to look: closing it would drop the locks that SQLite holds for this whole process.
-    return path.suffix.lower() != ".toml"
+    # A station's own file is not opened to look: closing it would drop SQLite's locks for this whole process.
+    if path.suffix == ".db":
+        return True
+    with path.open("rb") as file:
+        return file.read(len(_SQLITE_HEAD)) == _SQLITE_HEAD

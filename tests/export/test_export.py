@@ -142,6 +142,11 @@ def test_every_format_holds_the_same_values_flags_and_description(recorded, expo
         masks = dict(zip(found["QC"].flag_meanings.split(), found["QC"].flag_masks, strict=True))
         for name in ("QC", "GHI_QC"):
             assert (found[name] == masks["log_book"]).to_numpy().tolist() == list(text["ghi_qc"] == "failed")
+        # What libinsitu needs to read the file and to find its flags.
+        assert (
+            list(found.filter_by_attrs(standard_name="quality_flag")) == ["QC"] and found["QC"].dtype == "u4"
+        )
+        assert list(found.sizes) == ["time"] and found.attrs["time_coverage_start"] == "2026-03-01T00:00:00"
         assert not found["BNI_QC"].any() and (found["BNI_QC_run"] & masks["closure"]).any()
         assert [json.loads(found.attrs[key]) for key in ("notes", "calibrations")] == [
             about["notes"],

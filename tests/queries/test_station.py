@@ -221,10 +221,10 @@ def test_an_account_that_may_only_read(postgres, tmp_path):
 
 
 def test_what_is_no_station_is_refused_and_nothing_is_created(tmp_path):
-    (tmp_path / "notes.txt").write_text("no database, " * 100)
+    (tmp_path / "notes.db").write_text("no database, " * 100)
     (tmp_path / "empty.db").touch()
-    cases = {"missing.db": "no such file", "notes.txt": "not a database", "empty.db": "no station data"}
+    cases = {"missing.db": "no such file", "notes.db": "not a database", "empty.db": "no station data"}
     for name, message in (cases | {".": "holds no station.toml"}).items():
         with pytest.raises(SkystationError, match=message):
             skystation.open(tmp_path / name)
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["empty.db", "notes.txt"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["empty.db", "notes.db"]

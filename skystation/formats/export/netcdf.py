@@ -83,7 +83,7 @@ def write_netcdf(
             writer = _Writer(file, about, tests)
             for block in blocks:
                 writer.append(block)
-            file.setncatts(_globals(about, *(round(1000 * s) for s in writer.covered())))
+            file.setncatts(_globals(about, writer.start, writer.stop))
     except RuntimeError as error:
         raise SkystationError(f"the NetCDF file could not be written; is the disk full? ({error})") from None
 
@@ -92,27 +92,24 @@ class _Writer:
     def __init__(self, file: Any, about: Mapping[str, Any], tests: Mapping[str, int]) -> None:
         self._file, self._about, self._tests = file, about, tests
         file.createDimension("time", None)
-        file.createDimension("bounds", 2)
         time = {"standard_name": "time", "long_name": "start of the interval", "axis": "T"}
-        time |= {
-            "units": "seconds since 1970-01-01 00:00:00",
-            "calendar": "standard",
-            "bounds": "time_bounds",
-        }
-        self._series("time", "f8", time)
-        self._series("time_bounds", "f8", {}, pairs=True)
+        time |= {"units": "seconds since 1970-01-01 00:00:00", "calendar": "standard"}
+        self._series("time", "f8", time)  # without bounds, on which libinsitu's reader fails
+        #: The milliseconds that the rows so far begin and end at.
+        self.start = self.stop = 0
         self._station(about["site"])
         self._flags("", "GHI, BNI and DHI")
+        file["QC"].standard_name = "quality_flag"  # libinsitu finds the flags by it, so no other may have it
         self._names: dict[str, str] = {}
 
-    def _series(self, name: str, kind: str, attributes: Mapping[str, Any], pairs: bool = False) -> None:
+    def _series(self, name: str, kind: str, attributes: Mapping[str, Any]) -> None:
         variable = self._file.createVariable(
             name,
             kind,
-            ("time", "bounds")[: 1 + pairs],
+            ("time",),
             compression="zlib",
             complevel=2,
-            chunksizes=(_ROWS_PER_CHUNK, 2)[: 1 + pairs],
+            chunksizes=(_ROWS_PER_CHUNK,),
             fill_value=FILL if "instrument" in attributes else False,
         )
         variable.set_var_chunk_cache(size=32 * _ROWS_PER_CHUNK)
@@ -139,12 +136,12 @@ class _Writer:
 
     def _flags(self, prefix: str, subject: str) -> None:
         masks = {
-            "flag_masks": np.array(list(self._tests.values()), "i4"),
+            "flag_masks": np.array(list(self._tests.values()), "u4"),
             "flag_meanings": " ".join(self._tests),
         }
         for suffix, (_, meaning) in _FLAGS.items():
             self._series(
-                prefix + suffix, "i4", {"long_name": f"{meaning}, for {subject}", **masks, **_PLACED}
+                prefix + suffix, "u4", {"long_name": f"{meaning}, for {subject}", **masks, **_PLACED}
             )
 
     def _add_column(self, column: str, averaged: bool) -> str:
@@ -181,7 +178,10 @@ class _Writer:
         file, first = self._file, len(self._file["time"])
         rows = slice(first, first + len(block.time))
         file["time"][rows] = block.time / 1000
-        file["time_bounds"][rows] = np.column_stack([block.time, block.time + block.length]) / 1000
+        self.start, self.stop = (
+            self.start if first else int(block.time[0]),
+            int(block.time[-1] + block.length[-1]),
+        )
         overall = np.zeros((len(_FLAGS), len(block.time)), np.int64)
         for column, values in block.columns.items():
             if column not in self._names:
@@ -195,9 +195,6 @@ class _Writer:
                 total |= getattr(values, field) * (column in _COMPONENTS)
         for suffix, total in zip(_FLAGS, overall, strict=True):
             file[suffix][rows] = total
-
-    def covered(self) -> tuple[float, float]:
-        return float(self._file["time_bounds"][0, 0]), float(self._file["time_bounds"][-1, 1])
 
 
 def _kind(quantity: str) -> _Kind:
@@ -227,8 +224,8 @@ def _globals(about: Mapping[str, Any], start: int, stop: int) -> dict[str, Any]:
         "geospatial_vertical_positive": "up",
         "geospatial_bounds": f"POINT({site['latitude']} {site['longitude']})",
         "geospatial_bounds_crs": "EPSG:4326",
-        "time_coverage_start": times.iso(start),
-        "time_coverage_end": times.iso(stop),
+        "time_coverage_start": times.iso(start).removesuffix("Z"),  # libinsitu cannot read the Z
+        "time_coverage_end": times.iso(stop).removesuffix("Z"),
         "time_coverage_resolution": about["resolution"],
         **{key: json.dumps(about[key], ensure_ascii=False) for key in lists},
         **about["attributes"],

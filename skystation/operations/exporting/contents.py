@@ -28,7 +28,7 @@ _UNITS = {
     **dict.fromkeys(
         ("solar_zenith", "solar_azimuth", "solar_elevation", "azimuth_origin", "tilt", "azimuth"), "°"
     ),
-    **dict.fromkeys(("dni_extra", "dni", "dni_clear", "a", "beam", "ground", *MODELS), "W/m²"),
+    **dict.fromkeys(("dni_extra", "dni", "dni_clear", "beam", "ground", *MODELS), "W/m²"),
     **dict.fromkeys(skies.PATCHES, _SKY_UNIT),
     **{"seconds": "s", "dose": "J/m²", "coverage": "1"},
 }

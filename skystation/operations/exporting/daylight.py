@@ -58,8 +58,7 @@ def tape_frames(contents: Measurements, site: Site) -> Iterator[pd.DataFrame]:
             yield whole
     if dropped:
         contents.warnings.append(
-            f"{dropped:,} intervals of daylight have no line, as too few of their values are sound: "
-            "--min-coverage lowers the bar"
+            f"intervals of daylight with too few sound values for a line: {dropped:,} (see --min-coverage)"
         )
 
 
