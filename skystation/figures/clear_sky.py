@@ -1,7 +1,7 @@
 """Clear-sky hours and the A-B curve, after Larrañeta, Reno, Lillo-Bravo and Silva-Pérez."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.colors import ListedColormap
@@ -37,7 +37,11 @@ def dni_days_figure(days: Sequence[DniDay]) -> Figure:
     for place, (axes, day) in enumerate(zip(panels, days, strict=True)):
         hour = np.asarray(day.hour, dtype=float)
         spans = [(start, 1) for start in hour[np.asarray(day.clear, dtype=bool)]]
-        shade = {"transform": axes.get_xaxis_transform(), "edgecolor": "white", "linewidth": 0.5}
+        shade: dict[str, Any] = {
+            "transform": axes.get_xaxis_transform(),
+            "edgecolor": "white",
+            "linewidth": 0.5,
+        }
         axes.broken_barh(spans, (0, 1), facecolor=_CLEAR, zorder=0, **shade)
         axes.plot(*style.broken_at_gaps(*day.measured, 0.26), color=style.GREY, linewidth=0.5)
         axes.plot(*day.curve, color=style.VERMILION, linewidth=1.4, linestyle="--")
@@ -104,7 +108,7 @@ def ab_figure(a: ArrayLike, b: ArrayLike, bounds: Bounds | None = None) -> Figur
     figure, (of_a, of_b, both) = style.panels(3, 3, 2.5)
     values = np.asarray(a, dtype=float), np.asarray(b, dtype=float)
     limits = (bounds.a_bounds, bounds.b_bounds) if bounds else ((), ())
-    dashed = {"color": style.INK, "linewidth": 0.8, "linestyle": "--"}
+    dashed: dict[str, Any] = {"color": style.INK, "linewidth": 0.8, "linestyle": "--"}
     for axes, name, each, ends in zip((of_a, of_b), "AB", values, limits, strict=True):
         span = np.r_[each, ends]
         axes.hist(

@@ -1,6 +1,7 @@
 """Modelled against measured irradiance on tilted planes, after the Valencia study of tilted UVER."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.collections import PolyCollection
@@ -40,14 +41,16 @@ def scatter_figure(planes: Mapping[str, tuple[str, ArrayLike, ArrayLike]], *, qu
         else:
             size, alpha = (20, 0.9) if len(measured) < 100 else (6, 0.45)
             dense = len(measured) > style.DENSE
-            axes.scatter(*pairs, size, color=style.BLUE, alpha=alpha, linewidth=0, rasterized=dense)
+            axes.scatter(
+                pairs[0], pairs[1], s=size, color=style.BLUE, alpha=alpha, linewidth=0, rasterized=dense
+            )
         axes.plot([low, top], [low, top], color=style.INK, linewidth=0.7)
         style.dress(axes, "both").set(xlim=(low, top), ylim=(low, top), aspect="equal")
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
         count, mbd, mad, rmsd = deviations(modelled, measured)
         scores = f"MBD {mbd:+z.1f} %\nMAD {mad:.1f} %\nRMSD {rmsd:.1f} %\n" if np.isfinite(rmsd) else ""
-        corner = {"transform": axes.transAxes, "fontsize": 8.5}
+        corner: dict[str, Any] = {"transform": axes.transAxes, "fontsize": 8.5}
         axes.text(0.04, 0.98, style.plain(model_label(model)), va="top", fontweight="bold", **corner)
         axes.text(0.98, 0.03, f"{scores.replace('-', '−')}n = {count:,}", ha="right", **corner)
         style.heading(axes, style.plain(name, 26 if columns == 3 and len(planes) > 1 else 44), place)

@@ -1,7 +1,7 @@
 """The UV index and the daily erythemal dose."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -65,7 +65,12 @@ def uv_day_figure(sensors: Mapping[str, tuple[ArrayLike, ArrayLike]]) -> Figure:
         hours, index = np.asarray(hour, dtype=float), uv_index(uver)
         step = float(np.median(np.diff(hours))) if len(hours) > 1 else 0
         line = style.broken_at_gaps(hours, index, max(0.26, 1.5 * step))
-        look = {"color": colour, "marker": marker, "markersize": 4, "markevery": max(1, len(hours) // 24)}
+        look: dict[str, Any] = {
+            "color": colour,
+            "marker": marker,
+            "markersize": 4,
+            "markevery": max(1, len(hours) // 24),
+        }
         handles += axes.plot(*line, linewidth=1.1, **look)
         lit.append(hours[index > 0.01 * index.max(initial=0)])
     style.day_axis(axes, np.concatenate(lit))
