@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from sqlalchemy import Connection, Table
 from sqlalchemy.dialects import postgresql, sqlite
 
@@ -16,7 +16,9 @@ from skystation.storage.stamps import stamp
 #: Column name to an array or list, or to one value for all rows. NaN in a float array is stored as NULL.
 Columns = Mapping[str, Any]
 
-_ROWS_PER_STATEMENT = 200
+#: Rows in one SQLite statement: the large size for most of them, then smaller ones for the rest.
+_ROWS_PER_STATEMENT = (1000, 50, 1)
+_MOST_PARAMETERS = 32_766
 
 
 def upsert(connection: Connection, table: Table) -> postgresql.Insert | sqlite.Insert:
@@ -28,14 +30,15 @@ def insert_columns(
     connection: Connection, table: Table, columns: Columns, *, keep_existing: bool = False
 ) -> int:
     """Insert rows given by column, and return how many were added. Give them in key order for speed."""
-    lists = {
-        name: _as_list(table.c[name], v) for name, v in columns.items() if isinstance(v, list | np.ndarray)
-    }
-    constants = {name: _stored(table.c[name], value) for name, value in columns.items() if name not in lists}
-    if len({len(values) for values in lists.values()}) != 1:
+    given = {name: values for name, values in columns.items() if isinstance(values, list | np.ndarray)}
+    if len({len(values) for values in given.values()}) != 1:
         raise ValueError(f"columns for {table.name} must include lists, all of one length")
-    if not next(iter(lists.values())):
+    first, *others = given
+    if not len(given[first]):
         return 0
+    single = {name: given[name][0] for name in others if _is_uniform(given[name])}
+    lists = {name: _as_list(table.c[name], values) for name, values in given.items() if name not in single}
+    constants = {n: _stored(table.c[n], single.get(n, v)) for n, v in columns.items() if n not in lists}
     names = ", ".join(f'"{name}"' for name in (*lists, *constants))
     head, tail = f"INSERT INTO {table.name} ({names})", " ON CONFLICT DO NOTHING" if keep_existing else ""
     if connection.dialect.name != "sqlite":
@@ -64,10 +67,10 @@ def _insert_sqlite(
     for position, values in enumerate(lists):
         flat[position::width] = values
     row, fixed = f"({','.join('?' * width)})", ", ?" * len(constants)
-    whole = count - count % _ROWS_PER_STATEMENT
-    added = 0
-    for first, last, rows in ((0, whole, _ROWS_PER_STATEMENT), (whole, count, 1)):
-        step = rows * width
+    added = last = 0
+    for most in _ROWS_PER_STATEMENT:
+        rows = min(most, (_MOST_PARAMETERS - len(constants)) // width)
+        first, last, step = last, count - (count - last) % rows, rows * width
         if groups := [(*constants, *flat[i : i + step]) for i in range(first * width, last * width, step)]:
             sql = f"{head} SELECT *{fixed} FROM (VALUES {','.join([row] * rows)}) WHERE true{tail}"
             added += connection.exec_driver_sql(sql, groups).rowcount
@@ -75,10 +78,24 @@ def _insert_sqlite(
 
 
 def _add_ticks(connection: Connection, table: Table, time: Any) -> None:
-    sql = (
-        f"INSERT OR IGNORE INTO {table.name}_ticks SELECT {stamp('sqlite', 'value')}, value FROM json_each(?)"
-    )
-    connection.exec_driver_sql(sql, (json.dumps(np.unique(time).tolist()),))
+    moments = distinct(time)
+    # For whole seconds `datetime` gives the same text, in half the time.
+    text = stamp("sqlite", "value") if (moments % 1000).any() else "datetime(value / 1000, 'unixepoch')"
+    sql = f"INSERT OR IGNORE INTO {table.name}_ticks SELECT {text}, value FROM json_each(?)"
+    connection.exec_driver_sql(sql, (json.dumps(moments.tolist()),))
+
+
+def distinct(times: ArrayLike) -> NDArray[np.int64]:
+    """`np.unique` for times, which are nearly in order: sorting them is far quicker than its hashing."""
+    ordered = np.sort(np.asarray(times, np.int64), axis=None, kind="stable")
+    return ordered[np.diff(ordered, prepend=ordered[:1] - 1) > 0]
+
+
+def _is_uniform(values: list[Any] | NDArray[Any]) -> bool:
+    """Whether a long column of numbers can be sent as one value. Short ones would only multiply the statements."""
+    if isinstance(values, list) or values.dtype.kind not in "if" or len(values) < _ROWS_PER_STATEMENT[0]:
+        return False
+    return bool((values == values[0]).all() or np.isnan(values).all())
 
 
 def _stored(column: sa.Column[Any], value: Any) -> Any:

@@ -15,7 +15,7 @@ from sqlalchemy import Connection
 from skystation import times
 from skystation.model import Site
 from skystation.records import NO_VALUE, Event, Sample
-from skystation.storage.bulk import fetch_columns, insert_columns
+from skystation.storage.bulk import distinct, fetch_columns, insert_columns
 from skystation.storage.calibrations import Book
 from skystation.storage.channels import ChannelIds
 from skystation.storage.events import keep_aside, store_events
@@ -99,7 +99,8 @@ def converted(
 
 def _stored_at(connection: Connection, time: ArrayLike, channels: Collection[int]) -> dict[str, NDArray[Any]]:
     """`time`, `channel` and `raw` by key, in order of time. A range would wade through other channels' samples."""
-    moments, column = np.unique(time).tolist(), samples.c
+    moments, column = distinct(time).tolist(), samples.c
+    wanted: sa.ColumnElement[bool]
     if connection.dialect.name == "sqlite":
         wanted = column.time.in_(sa.select(sa.func.json_each(json.dumps(moments)).table_valued("value")))
     else:

@@ -26,10 +26,16 @@ Table = dict[str, NDArray[Any]]
 Screen = Callable[[NDArray[np.int64]], NDArray[np.bool_]]
 
 
-def read_minutes(connection: Connection, start: int, stop: int, channels: Collection[int]) -> Table:
-    """`time`, `channel`, `mean`, `failed` and `warned`, in order of time."""
+def read_minutes(
+    connection: Connection,
+    start: int,
+    stop: int,
+    channels: Collection[int],
+    columns: Iterable[str] = ("time", "channel", "mean", "failed", "warned"),
+) -> Table:
+    """In order of time."""
     row = minute_stats.c
-    query = sa.select(row.time, row.channel, row.mean, row.failed, row.warned)
+    query = sa.select(*(row[name] for name in columns))
     query = query.where(row.time >= start, row.time < stop, row.channel.in_(channels))
     return fetch_columns(connection, query.order_by(row.time, row.channel))
 
@@ -59,7 +65,8 @@ class StoredMinutes:
     def series(self, channel: Channel, screen: Screen = at_fault) -> Series:
         """The channel's means, with NaN for those that `screen` picks."""
         if channel.id not in self._read:
-            self._read[channel.id] = read_minutes(self._connection, *self._span, [channel.id])
+            columns = ("time", "mean", "failed")
+            self._read[channel.id] = read_minutes(self._connection, *self._span, [channel.id], columns)
         rows = self._read[channel.id]
         duration = np.full(len(rows["time"]), interval_of(channel))
         return Series(rows["time"], duration, np.where(screen(rows["failed"]), np.nan, rows["mean"]))
