@@ -49,7 +49,10 @@ def robust(values: Floats, log_skies: Floats) -> tuple[Floats, Floats]:
     ratios = ratios[..., : max(1, count.max())]
     scans = np.arange(len(values))
     median = (ratios[scans, :, (count - 1) // 2] + ratios[scans, :, count // 2]) / 2
-    deviation = np.fmax(np.abs(ratios - median[..., None]), 0)  # NaN becomes 0, which adds nothing below
-    loss = np.log(1 + deviation / ROBUST_SCALE).sum(axis=-1) / count[:, None].astype(np.float32)
+    deviation = ratios - median[..., None]
+    np.fmax(np.abs(deviation, out=deviation), 0, out=deviation)  # NaN becomes 0, which adds nothing below
+    costs = deviation / ROBUST_SCALE
+    costs += 1
+    loss = np.log(costs, out=costs).sum(axis=-1) / count[:, None].astype(np.float32)
     misfit = deviation[scans, loss.argmin(axis=1)].sum(axis=-1) / count.astype(np.float32)
     return ROBUST_SCALE * np.expm1(loss), misfit

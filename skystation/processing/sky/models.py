@@ -14,28 +14,43 @@ from skystation.processing.sky import cie, patches
 from skystation.processing.sky.geometry import angle, equisolid_grid, unit_vectors
 from skystation.processing.sky.layout import Layout
 
+#: Nodes times suns in one step, which keeps its arrays in the processor's cache.
+_AT_ONCE = 20_000
+#: Every indicatrix is a constant plus multiples of cos²χ and of exp(dχ) for these d.
+_DECAYS = sorted({d for c, d, _ in cie.INDICATRIX.tolist() if c})
+
 
 class Sampling(NamedTuple):
-    #: Unit vectors: (directions, 3, nodes).
+    #: Unit vectors: (directions, nodes, 3).
     nodes: NDArray[np.float32]
-    #: (directions, nodes, gradation groups).
+    #: (directions, 15, terms × nodes): what each type takes of each term at each node.
     weights: NDArray[np.float32]
+    #: (directions, 15, 1): the part that does not depend on the sun.
+    constant: NDArray[np.float32]
 
     def skies(self, suns: NDArray[np.float64]) -> NDArray[np.float32]:
         """Each type, to an arbitrary scale, under suns given as unit vectors: (suns, 15, directions)."""
-        cosine = np.clip(suns.astype(np.float32) @ self.nodes, -1, 1)
-        distance, squared = np.arccos(cosine), cosine * cosine
         skies = np.empty((len(suns), len(cie.TYPES), len(self.nodes)), dtype=np.float32)
-        for group, (c, d, e) in enumerate(cie.INDICATRIX.tolist(), start=1):
-            indicatrix = c * np.exp(d * distance) + e * squared + (1 - c * float(np.exp(d * np.pi / 2)))
-            types = group == cie.INDICATRIX_GROUP
-            weights = self.weights[:, :, cie.GRADATION_GROUP[types] - 1]
-            skies[:, types] = (indicatrix @ weights).transpose(1, 2, 0)
+        towards = np.ascontiguousarray(suns.T, np.float32)
+        step = max(1, _AT_ONCE // max(1, self.nodes.shape[1] * len(suns)))
+        for part in (slice(first, first + step) for first in range(0, len(self.nodes), step)):
+            cosine = np.clip(self.nodes[part] @ towards, -1, 1)
+            distance = np.arccos(cosine)
+            terms = np.concatenate([cosine * cosine, *(np.exp(d * distance) for d in _DECAYS)], axis=1)
+            skies[..., part] = (self.weights[part] @ terms + self.constant[part]).T
         return skies
 
 
 def _sampling(nodes: NDArray[np.float64], weights: NDArray[np.floating]) -> Sampling:
-    return Sampling(np.ascontiguousarray(nodes.transpose(0, 2, 1), np.float32), weights.astype(np.float32))
+    """From weights of shape (directions, nodes, gradation groups)."""
+    c, d, e = cie.INDICATRIX[cie.INDICATRIX_GROUP - 1].T[..., None]
+    by_type = weights[..., cie.GRADATION_GROUP - 1].transpose(0, 2, 1)
+    factors = (e, *(c * (d == decay) for decay in _DECAYS))
+    return Sampling(
+        nodes.astype(np.float32),
+        np.concatenate([(by_type * factor).astype(np.float32) for factor in factors], axis=2),
+        ((1 - c * np.exp(d * np.pi / 2)) * by_type.sum(axis=2, keepdims=True)).astype(np.float32),
+    )
 
 
 def _gradations(vectors: NDArray[np.float64]) -> NDArray[np.floating]:
