@@ -1,5 +1,6 @@
 """Entry point: picks the command, and turns errors into a message and an exit status."""
 
+import gc
 import importlib
 import os
 import sys
@@ -27,6 +28,8 @@ COMMANDS = {
     ),
     "Work on files, with no station": ("classify", "merge", "map", "qc", "clearsky", "tilt"),
 }
+#: New objects between garbage collections. At Python's 700, collecting takes a tenth of a command's start.
+_YOUNG_OBJECTS = 20_000
 
 
 def _show_version(asked: bool) -> None:
@@ -88,9 +91,11 @@ def main(arguments: Sequence[str]) -> int:
 def run() -> None:
     # The matrices here are small, and idle BLAS threads spin on cores that sampling and decoding need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(_YOUNG_OBJECTS)
     status = main(sys.argv[1:])
     try:
         sys.stdout.flush()
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    gc.freeze()  # or Python would sift through every library's objects on its way out
     sys.exit(status)

@@ -3,6 +3,7 @@
 import csv
 import math
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import TextIO
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -13,14 +14,19 @@ def text_cell(text: str) -> str:
     return f"'{text}" if text.lstrip(" ").startswith(_FORMULA_STARTS) else text
 
 
-def _cell(value: object) -> object:
+@lru_cache(maxsize=1024, typed=True)  # most repeat one a few rows above
+def _other_cell(value: object) -> str:
     if isinstance(value, str):
         return text_cell(value)
     if isinstance(value, bool):
         return "true" if value else "false"
-    if isinstance(value, float):
-        return f"{value:.10g}" if math.isfinite(value) else ""
-    return value
+    return "" if value is None else str(value)
+
+
+def _cells(row: Sequence[object]) -> list[str]:
+    return [
+        (f"{v:.10g}" if math.isfinite(v) else "") if isinstance(v, float) else _other_cell(v) for v in row
+    ]
 
 
 def write_csv(stream: TextIO, header: Sequence[str] | None, rows: Iterable[Sequence[object]]) -> None:
@@ -28,4 +34,4 @@ def write_csv(stream: TextIO, header: Sequence[str] | None, rows: Iterable[Seque
     writer = csv.writer(stream, lineterminator="\n")
     if header is not None:
         writer.writerow([text_cell(name) for name in header])
-    writer.writerows([_cell(value) for value in row] for row in rows)
+    writer.writerows(map(_cells, rows))

@@ -190,7 +190,7 @@ def head(path: Path, count: int = 200) -> list[str]:
 def split(line: str, delimiter: str = ",") -> list[str]:
     """The cells of one line, without quotes and surrounding spaces."""
     if '"' not in line:
-        return line.split() if delimiter == SPACES else [cell.strip() for cell in line.split(delimiter)]
+        return line.split() if delimiter == SPACES else list(map(str.strip, line.split(delimiter)))
     line = line.strip() if delimiter == SPACES else line
     try:
         return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]

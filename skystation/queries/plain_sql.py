@@ -31,7 +31,8 @@ def run_sql(scope: Scope, sql: str, parameters: Mapping[str, Any]) -> pd.DataFra
         if getattr(error, "connection_invalidated", False):
             raise
         raise InputError(f"the query was refused: {str(error.orig).strip().splitlines()[0]}") from None
-    frame = pd.DataFrame.from_records(rows, columns=names, coerce_float=True)
+    # As tuples: pandas asks each row for attributes, which SQLAlchemy's rows are slow to deny.
+    frame = pd.DataFrame.from_records(list(map(tuple, rows)), columns=names, coerce_float=True)
     for place, name in enumerate(names):
         if _holds_times(name, column := frame.iloc[:, place]):
             moments = pd.to_datetime(column, utc=True, format="ISO8601")
@@ -57,4 +58,4 @@ def _holds_times(name: str, column: pd.Series) -> bool:
     values = column.dropna()
     if values.empty:
         return name in _TIMES
-    return name not in _FREE_TEXT and all(isinstance(v, str) and _STAMP.fullmatch(v) for v in values)
+    return name not in _FREE_TEXT and all(isinstance(v, str) and _STAMP.fullmatch(v) for v in values.tolist())
