@@ -4,7 +4,7 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint faults wheel pin
+.PHONY: demo test lint faults bench wheel pin
 
 demo: .venv/.runtime  ## simulated instruments and the real daemon; ARGS="--duration 60"
 	$(BIN)/skystation demo $(ARGS)
@@ -21,10 +21,13 @@ lint: .venv/.test
 faults: .venv/.test  ## the fault harness at full length
 	$(BIN)/pytest -q -s tests/faults --long $(ARGS)
 
+bench: .venv/.bench  ## speed and size beside the peers; ARGS="--quick", or rows, as in ARGS="merge scans"
+	$(BIN)/python -m benchmarks $(ARGS)
+
 wheel: .venv/.test
 	$(BIN)/python -m build --wheel
 
-pin: .venv/.test  ## write constraints.txt from what is installed
+pin: .venv/.test .venv/.bench  ## write constraints.txt from what is installed
 	$(BIN)/python -m pip list --format freeze --exclude skystation --exclude pip > constraints.txt
 
 $(BIN)/python:
@@ -37,3 +40,7 @@ $(BIN)/python:
 .venv/.test: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable '.[test]'
 	touch $@ .venv/.runtime
+
+.venv/.bench: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable '.[bench]'
+	touch $@

@@ -1,118 +1,113 @@
-"""One day, one month and `status` from ten years of minutes, against one year: ``python -m benchmarks.queries``.
+"""One day, one month and `status` from ten years of minutes, against the same from one year.
 
 One day of ghi, dni and dhi is stored and tested as usual, and SQL then copies its samples and minutes back
 through the years. The two stations take turns, and the best time of each counts, with the data in the page cache.
-It needs the test extra for PostgreSQL, and about 5 GB of temporary space. Exits 1 if the target is missed.
 """
 
-import argparse
 import contextlib
 import io
-import sys
-import tempfile
+import shutil
 import time
-from pathlib import Path
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import sqlalchemy as sa
 
 import skystation
-from skystation.cli.main import main as run_command
-from skystation.config.connect import open_database
-from skystation.config.load import load_config
-from skystation.simulator.sky import SimulatedSky
+from benchmarks.figures import Figure
+from benchmarks.inputs import make_minutes
+from benchmarks.measuring import Usage, best, command
+from benchmarks.stations import databases, new_station, opened
+from skystation.cli.main import main
 from skystation.storage.schema.core import samples
 from skystation.storage.schema.irradiance import minute_stats
-from skystation.times import DAY, MINUTE, parse_time
-from skystation.workers.job import Bench
+from skystation.storage.stamps import stamp
+from skystation.times import DAY, MINUTE
 from skystation.workers.runner import work_off
-from tests.postgres import Server
 from tests.recorded import put
-from tests.stations import write_station
 
-MAX_RATIO = 1.3
-LAST_DAY = parse_time("2025-12-31")
+_DAY, _MONTH = ("2025-07-15", "2025-07-16"), ("2025-07-01", "2025-08-01")
+
+
+def _irradiance(period, station, path):
+    assert len(station.irradiance(*period)) >= 1440
+
+
+def _view(view, value, period, station, path):
+    where = "time >= '{}' AND time < '{}'".format(*period)
+    assert len(station.sql(f"SELECT time, {value} FROM {view} WHERE quantity = 'ghi' AND {where}")) >= 1440
 
 
 def _status(station, path):
     with contextlib.redirect_stdout(io.StringIO()):
-        run_command(["status", "--json", "-c", str(path)])
+        main(["status", "--json", "-c", str(path)])
 
 
 WORK = {
-    "day": lambda station, path: station.irradiance("2025-07-15", "2025-07-16"),
-    "month": lambda station, path: station.irradiance("2025-07-01", "2025-08-01"),
-    "month with QC": lambda station, path: station.irradiance("2025-07-01", "2025-08-01", qc=True),
-    "status": _status,
+    "a day, `irradiance()`": partial(_irradiance, _DAY),
+    "a month, `irradiance()`": partial(_irradiance, _MONTH),
+    "a day, view `minutes`": partial(_view, "minutes", "mean, qc", _DAY),
+    "a month, view `minutes`": partial(_view, "minutes", "mean, qc", _MONTH),
+    "a month, view `readings`": partial(_view, "readings", "value", _MONTH),
+    "`status`": _status,
 }
 
 
-def build(directory, years, url=None):
-    path = write_station(directory, f'[storage]\nurl = "{url}"\n' if url else "")
-    config = load_config(path)
-    sky, minutes = SimulatedSky(config.site), LAST_DAY + np.arange(0, DAY, MINUTE)
-    with open_database(config) as database:
-        for quantity in ("ghi", "dni", "dhi"):
-            values = [sky.value(quantity, int(minute)) + 0.1 for minute in minutes]
-            put(Bench(config, database), "logger", quantity, minutes, values, interval=MINUTE)
-        work_off(Bench(config, database))
-        for table in (samples, minute_stats):
-            _repeat(database, table, 365 * years)
+def _build(folder, server, days):
+    with opened(path := new_station(folder, server)) as bench:
+        start, values = make_minutes(bench.config.site, DAY // MINUTE, "2025-12-31")
+        for quantity, day in values.items():
+            put(bench, "logger", quantity, start, day.round(2), interval=MINUTE)
+        work_off(bench)
+        with ThreadPoolExecutor(2 if server else 1) as pool:
+            list(pool.map(partial(_repeat, bench.database, days), (samples, minute_stats)))
     return path
 
 
-def _repeat(database, table, days):
+def _repeat(database, days, table):
     """In order of time, as a station would have written them."""
-    with database.write() as connection:
-        connection.exec_driver_sql(
-            f"CREATE TABLE pattern AS SELECT * FROM {table.name} ORDER BY time, channel"
+    name, rest = table.name, ", ".join(f'"{column.name}"' for column in table.c if column.name != "time")
+    steps = [f"INSERT INTO {name} (time, {rest}) SELECT time - :back, {rest} FROM {name}_day"]
+    if database.path:
+        times = f"SELECT DISTINCT time - :back AS time FROM {name}_day"
+        steps.append(
+            f"INSERT OR IGNORE INTO {name}_ticks SELECT {stamp('sqlite', 'time')}, time FROM ({times})"
         )
+    with database.write() as connection:
+        connection.exec_driver_sql(f"CREATE TABLE {name}_day AS SELECT * FROM {name} ORDER BY time, channel")
         connection.execute(table.delete())
-    rest = ", ".join(f'"{column.name}"' for column in table.c if column.name != "time")
-    copy = sa.text(f"INSERT INTO {table.name} (time, {rest}) SELECT time - :back, {rest} FROM pattern")
     for month in np.array_split(np.arange(days)[::-1], days // 30):
         with database.write() as connection:
-            connection.execute(copy, [{"back": int(day) * DAY} for day in month])
+            for step in steps:
+                connection.execute(sa.text(step), [{"back": int(day) * DAY} for day in month])
     with database.write() as connection:
-        connection.exec_driver_sql("DROP TABLE pattern")
+        connection.exec_driver_sql(f"DROP TABLE {name}_day")
         if not database.path:  # as autovacuum would have
-            connection.exec_driver_sql(f"ANALYZE {table.name}")
+            connection.exec_driver_sql(f"ANALYZE {name}")
 
 
-def compare(short, long, repeats):
-    best = {name: [np.inf, np.inf] for name in WORK}
-    with skystation.open(short) as first, skystation.open(long) as second:
-        for name, work in WORK.items():
-            for _ in range(repeats):
-                for place, subject in enumerate([(first, short), (second, long)]):
-                    started = time.perf_counter()
-                    work(*subject)
-                    best[name][place] = min(best[name][place], time.perf_counter() - started)
-    return {name: {"one_year": a, "many_years": b, "ratio": b / a} for name, (a, b) in best.items()}
+def _timed(function, *arguments):
+    began = time.perf_counter()
+    function(*arguments)
+    return Usage(time.perf_counter() - began, 0, 0)
 
 
-def measure(years=10, repeats=40):
-    """Seconds, and their ratio, by database and by kind of work."""
-    with tempfile.TemporaryDirectory() as folder:
-        result = {"sqlite": compare(build(Path(folder, "a"), 1), build(Path(folder, "b"), years), repeats)}
-    with tempfile.TemporaryDirectory() as folder, Server() as server:
-        stations = (
-            build(Path(folder, name), n, server.new_database()) for name, n in (("a", 1), ("b", years))
-        )
-        return result | {"postgresql": compare(*stations, repeats)}
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--years", type=int, default=10)
-    parser.add_argument("--repeats", type=int, default=40)
-    result = measure(**vars(parser.parse_args()))
-    for database, rows in result.items():
-        for name, row in rows.items():
-            times = "{one_year:.3f} s from one year, {many_years:.3f} s from many: {ratio:.2f}".format(**row)
-            print(f"{database:<11}{name:<14}{times} (at most {MAX_RATIO:g})")
-    return int(any(row["ratio"] > MAX_RATIO for rows in result.values() for row in rows.values()))
-
-
-if __name__ == "__main__":
-    sys.exit(main())
+def measure(folder, quick):
+    days, repeats = ((190, 380), 3) if quick else ((365, 3650), 9)
+    for name, server in databases():
+        short, long = (_build(folder / name / str(count), server, count) for count in days)
+        with skystation.open(short) as first, skystation.open(long) as second:
+            for what, job in WORK.items():
+                few, many = best(
+                    repeats, partial(_timed, job, first, short), partial(_timed, job, second, long)
+                )
+                peer = f"from {days[0]} days"
+                yield Figure(
+                    f"{name}: {what}", 1000 * many.seconds, "ms", peer, 1000 * few.seconds, at_most=1.3
+                )
+        period = ["--start", _MONTH[0], "--end", _MONTH[1]]
+        exported = command("export", "-c", long, *period, "-o", long.with_name("month.csv"))
+        yield Figure(f"{name}: whole `status`", command("status", "-c", long, statuses=(0, 1)).seconds)
+        yield Figure(f"{name}: whole `export` of a month to CSV", exported.seconds)
+        shutil.rmtree(folder / name)

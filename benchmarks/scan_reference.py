@@ -1,7 +1,8 @@
-"""NL, RGI and RZL one scan at a time, in the steps of García, de Blas and Torres, with no thought for speed.
+"""NL, RGI and RZL one scan at a time, in the steps of García, de Blas and Torres.
 
-The batched code is timed against this and tested against it. They share only the CIE formula, the patch
-centres and Kobav's table, each of which is tested against outside values.
+It is plain but sensible NumPy: what depends on no sun is computed once, what depends only on the sun once for each
+scan, and no loop runs over types, patches or cells. The batched code is timed against this and tested against it.
+They share only the CIE formula, the patch centres and Kobav's table, each of which is tested against outside values.
 """
 
 from functools import cache
@@ -20,156 +21,166 @@ GEOMETRIC_FACTOR = np.where(
     np.pi * (1 - np.sin(7 * np.pi / 15) ** 2),
 )
 POINTS = dict(zip(range(12, 85, 6), (6, 12, 12, 12, 18, 18, 24, 24, 24, 30, 30, 30, 30), strict=True))
-SIDES = {"whole": (-1, 1), "left": (-1,), "right": (1,)}
+ZENITHS = np.array(list(POINTS))
+#: Rows of an array whose first axis is left and right.
+SIDES = {"whole": slice(0, 2), "left": slice(0, 1), "right": slice(1, 2)}
+SIGN = np.array([[-1], [1]])
+GRADATIONS = cie.gradations(ZENITHS) / cie.gradations([0.0])
 
 
 def classify(scans, sun_azimuth, sun_elevation):
     """{(quantity, method, region): (type, residual)} for {quantity: 145 values}; type 0 if there is none."""
-    sun = (sun_azimuth, sun_elevation)
-    by_corners, by_view = corner_skies(sun), view_skies(sun)
+    sun, sun_zenith = (sun_azimuth, sun_elevation), 90 - sun_elevation
+    by_corners, by_view = mean_skies(corners(), sun), mean_skies(views(), sun)
+    near, wide = cone(sun, sun_zenith), cone(sun, 90) if sun_zenith < 45 else None
     across = np.sin(np.radians(AZIMUTH - sun_azimuth)) * np.cos(np.radians(ELEVATION))
     regions = {"whole": np.full(145, True), "left": across <= 1e-9, "right": across >= -1e-9}
-    found = {}
+    beside_sun, found = cie.angular_distance(AZIMUTH, ELEVATION, *sun) < 6, {}
     for quantity, scan in scans.items():
-        values = np.where(cie.angular_distance(AZIMUTH, ELEVATION, *sun) < 6, np.nan, scan)
+        values = np.where(beside_sun, np.nan, scan)
+        curves = indicatrix_points(values, sun), cone_points(values, near), cone_points(values, wide)
         for region, inside in regions.items():
             used = inside & np.isfinite(values)
             found[quantity, "nl", region] = nl(values, used, by_corners)
             found[quantity, "rzl", region] = rzl(values, used, by_view)
-            found[quantity, "rgi", region] = rgi(values, sun, SIDES[region])
+            found[quantity, "rgi", region] = rgi(*(curve[SIDES[region]] for curve in curves), sun_zenith)
     return found
 
 
-def rmsd(one, other):
-    return np.sqrt(np.mean((np.asarray(one) - other) ** 2))
-
-
-def least(residuals):
+def nearest(measured, standards):
+    """The number of the standard with the least RMSD, and that RMSD."""
+    residuals = np.sqrt(np.mean((standards - measured) ** 2, axis=1))
     return int(np.argmin(residuals)) + 1, float(np.min(residuals))
 
 
-def corner_skies(sun):
-    skies = np.mean(
-        [
-            cie.standard_skies(AZIMUTH + side * 180 / IN_BAND, np.minimum(ELEVATION + rise, 90), *sun)
-            for side in (-1, 1)
-            for rise in (-6, 6)
-        ],
-        axis=0,
-    )
-    triangles = [cie.standard_skies([a - 30, a + 30, 0], [84, 84, 90], *sun) for a in range(0, 360, 60)]
-    skies[:, 144] = np.mean(triangles, axis=(0, 2))
-    return skies
+def vectors(azimuth, elevation):
+    a, e = np.radians(azimuth), np.radians(elevation)
+    return np.array([np.sin(a) * np.cos(e), np.cos(a) * np.cos(e), np.sin(e)])
+
+
+def sampling(patches):
+    """From each patch's azimuths and elevations: all their vectors and gradations, and how many each has."""
+    azimuth, elevation = map(np.concatenate, zip(*patches, strict=True))
+    gradation = cie.gradations(90 - elevation)[cie.GRADATION_GROUP - 1]
+    return vectors(azimuth, elevation), gradation, np.array([len(a) for a, _ in patches])
+
+
+def mean_skies(points, sun):
+    """Each type's mean over each patch's points."""
+    directions, gradation, counts = points
+    distance = np.degrees(np.arccos(np.clip(vectors(*sun) @ directions, -1, 1)))
+    skies = cie.indicatrices(distance)[cie.INDICATRIX_GROUP - 1]
+    skies *= gradation
+    return np.add.reduceat(skies, np.cumsum(counts) - counts, axis=1) / counts
+
+
+@cache
+def corners():
+    """Four for each patch, and those of six triangles for the zenith."""
+    patches = [
+        (azimuth + np.array([-1, -1, 1, 1]) * 180 / count, elevation + np.array([-6, 6, -6, 6]))
+        for azimuth, elevation, count in zip(AZIMUTH[:144], ELEVATION[:144], IN_BAND[:144], strict=True)
+    ]
+    triangles = np.ravel([[a - 30, a + 30, 0] for a in range(0, 360, 60)]), np.tile([84, 84, 90], 6)
+    return sampling([*patches, triangles])
+
+
+@cache
+def views():
+    """The cells of the equisolid picture that each patch sees."""
+    x, y = np.meshgrid(np.arange(301) - 150, np.arange(301) - 150)
+    radius = np.hypot(x, y) / 150.5 * np.sqrt(2)
+    sky = radius <= np.sqrt(2)
+    azimuth, elevation = np.degrees(np.arctan2(x, y))[sky], 90 - np.degrees(2 * np.arcsin(radius[sky] / 2))
+    centres = zip(AZIMUTH, ELEVATION, strict=True)
+    seen = (cie.angular_distance(azimuth, elevation, *centre) <= 5.5 for centre in centres)
+    return sampling([(azimuth[cells], elevation[cells]) for cells in seen])
 
 
 def nl(values, used, skies):
     def normalised(sky):
         correction = np.pi / GEOMETRIC_FACTOR[used].sum()
-        return sky[used] / (correction * np.sum(sky[used] * GEOMETRIC_FACTOR[used]))
+        return sky[:, used] / (correction * sky[:, used] @ GEOMETRIC_FACTOR[used])[:, None]
 
-    return least([rmsd(normalised(values), normalised(sky)) for sky in skies])
-
-
-@cache
-def grid():
-    """Azimuth and elevation of the equisolid picture's sky cells, and which of them each patch sees."""
-    x, y = np.meshgrid(np.arange(301) - 150, np.arange(301) - 150)
-    radius = np.hypot(x, y) / 150.5 * np.sqrt(2)
-    sky = radius <= np.sqrt(2)
-    azimuth, elevation = np.degrees(np.arctan2(x, y))[sky], 90 - np.degrees(2 * np.arcsin(radius[sky] / 2))
-    seen = [
-        np.flatnonzero(cie.angular_distance(azimuth, elevation, *centre) <= 5.5)
-        for centre in zip(AZIMUTH, ELEVATION, strict=True)
-    ]
-    return azimuth, elevation, seen
-
-
-def view_skies(sun):
-    azimuth, elevation, seen = grid()
-    distance = cie.angular_distance(azimuth, elevation, *sun)
-    gradation, indicatrix = cie.gradations(90 - elevation), cie.indicatrices(distance)
-    pictures = gradation[cie.GRADATION_GROUP - 1] * indicatrix[cie.INDICATRIX_GROUP - 1]
-    return np.array([pictures[:, cells].mean(axis=1) for cells in seen]).T
+    return nearest(normalised(values[None]), normalised(skies))
 
 
 def rzl(values, used, skies):
     if not used[144]:
         return 0, np.nan
-    return least([rmsd(values[used] / values[144], sky[used] / sky[144]) for sky in skies])
+    return nearest(values[used] / values[144], skies[:, used] / skies[:, 144:])
 
 
-def turn_to(distance, zenith, sun_zenith):
-    """The azimuth from the sun at which an almucantar is `distance` from it, or None."""
-    chi, z, s = np.radians([distance, zenith, sun_zenith])
+def turn_to(distance, sun_zenith):
+    """The azimuth from the sun at which each almucantar is `distance` from it, or NaN."""
+    chi, z, s = np.radians(distance), np.radians(ZENITHS), np.radians(sun_zenith)
     cosine = (np.cos(chi) - np.cos(z) * np.cos(s)) / (np.sin(z) * np.sin(s))
-    return np.degrees(np.arccos(np.clip(cosine, -1, 1))) if abs(cosine) <= 1 + 1e-9 else None
+    return np.where(abs(cosine) <= 1 + 1e-9, np.degrees(np.arccos(np.clip(cosine, -1, 1))), np.nan)
 
 
-def idw(values, distances):
-    return np.average(values, weights=np.maximum(distances, 1e-4) ** -2.0)
+def idw(distances):
+    return np.maximum(distances, 1e-4) ** -2.0
 
 
 @cache
-def almucantar_sources(zenith):
-    """For each point of an almucantar: its azimuth, the patches that make it, and their distances."""
-    points = []
-    for azimuth in 180 + np.arange(POINTS[zenith]) * 360 / POINTS[zenith]:
-        distance = cie.angular_distance(AZIMUTH, ELEVATION, azimuth, 90 - zenith)
-        sources = []
-        for ring in (zenith,) if zenith % 12 == 0 else (zenith - 6, zenith + 6):
-            on_ring = 90 - ring == ELEVATION
-            sources += list(np.flatnonzero(on_ring & (distance < distance[on_ring].min() + 1e-4)))
-        points.append((azimuth, sources, distance[sources]))
-    return points
+def almucantar(zenith):
+    """The azimuths of its points, and the weight of each patch in each point."""
+    azimuth = 180 + np.arange(POINTS[zenith]) * 360 / POINTS[zenith]
+    distance = cie.angular_distance(AZIMUTH, ELEVATION, azimuth[:, None], 90 - zenith)
+    weights = np.zeros(distance.shape)
+    for ring in (zenith,) if zenith % 12 == 0 else (zenith - 6, zenith + 6):
+        on_ring = np.where(90 - ring == ELEVATION, distance, np.inf)
+        weights += idw(distance) * (on_ring < on_ring.min(axis=1, keepdims=True) + 1e-4)
+    return azimuth, weights / weights.sum(axis=1, keepdims=True)
 
 
-def indicatrix_points(values, sun, sides):
-    sun_zenith = 90 - sun[1]
-    possible = [z for z in POINTS if z > sun_zenith and turn_to(90, z, sun_zenith) is not None] or [84]
-    distances, ratios = [], []
+def indicatrix_points(values, sun):
+    """For each side, a list of (distance from the sun, luminance relative to that at 90° from it)."""
+    sun_zenith, points = 90 - sun[1], ([], [])
+    right_angle = dict(zip(POINTS, turn_to(90, sun_zenith), strict=True))
+    possible = [z for z in POINTS if z > sun_zenith and np.isfinite(right_angle[z])] or [84]
     for zenith in {possible[0]} if sun_zenith >= 66 else {possible[0], 78}:
-        right_angle = turn_to(90, zenith, sun_zenith)
-        if right_angle is None:
+        if np.isnan(right_angle[zenith]):
             continue
-        azimuth = np.array([point[0] for point in almucantar_sources(zenith)])
-        ring = np.array([idw(values[sources], apart) for _, sources, apart in almucantar_sources(zenith)])
-        for side in sides:
-            gap = np.abs((azimuth - sun[0] - side * right_angle + 180) % 360 - 180)
+        azimuth, weights = almucantar(zenith)
+        ring = np.where(weights > 0, weights * values, 0).sum(axis=1)
+        distance = cie.angular_distance(azimuth, 90 - zenith, *sun)
+        for side, own in zip((-1, 1), points, strict=True):
+            gap = np.abs((azimuth - sun[0] - side * right_angle[zenith] + 180) % 360 - 180)
             beside = [value for value in ring[np.argsort(gap)[:2]] if np.isfinite(value)]
             used = (side * np.sin(np.radians(azimuth - sun[0])) >= -1e-9) & np.isfinite(ring)
             if beside:
-                distances += list(cie.angular_distance(azimuth[used], 90 - zenith, *sun))
-                ratios += list(ring[used] / np.mean(beside))
-    return distances, ratios
-
-
-def cone_points(values, sun, sides, distance):
-    """{(zenith, side): luminance relative to the zenith} at `distance` from the sun."""
-    points = {}
-    for zenith in POINTS:
-        turn = turn_to(distance, zenith, 90 - sun[1])
-        for side in sides if turn is not None else ():
-            apart = cie.angular_distance(AZIMUTH, ELEVATION, sun[0] + side * turn, 90 - zenith)
-            four = [patch for patch in np.argsort(apart)[:4] if np.isfinite(values[patch])]
-            if four:
-                points[zenith, side] = idw(values[four], apart[four]) / values[144]
+                own += zip(distance[used], ring[used] / np.mean(beside), strict=True)
     return points
 
 
-def rgi(values, sun, sides):
-    sun_zenith = 90 - sun[1]
-    distances, ratios = indicatrix_points(values, sun, sides)
-    if np.isnan(values[144]) or len(ratios) < 2:
-        return 0, np.nan
-    indicatrix, first = least([rmsd(ratios, cie.indicatrix(group, distances)) for group in range(1, 7)])
+def cone(sun, distance):
+    """By side and almucantar, the four patches nearest to the point at `distance` from the sun, and their weights."""
+    azimuth = sun[0] + SIGN * turn_to(distance, 90 - sun[1])
+    apart = cie.angular_distance(AZIMUTH, ELEVATION, azimuth[..., None], 90 - ZENITHS[:, None])
+    four = np.argsort(apart, axis=-1)[..., :4]
+    return four, idw(np.take_along_axis(apart, four, axis=-1))
 
-    near = cone_points(values, sun, sides, sun_zenith)
-    wide = cone_points(values, sun, sides, 90) if sun_zenith < 45 else {}
-    shared = [near[point] / wide[point] for point in wide if point in near]
-    link = np.mean(shared) if shared else cie.indicatrix(indicatrix, sun_zenith)
-    zeniths = [zenith for zenith, _ in (*near, *wide)]
-    measured = [*near.values(), *(value * link for value in wide.values())]
-    gradation, second = least(
-        [rmsd(measured, cie.gradation(group, zeniths) / cie.gradation(group, 0.0)) for group in range(1, 7)]
-    )
+
+def cone_points(values, sources):
+    """Luminance relative to the zenith, by side and almucantar; NaN where there is no point."""
+    if sources is None:
+        return np.full((2, len(ZENITHS)), np.nan)
+    four, weights = values[sources[0]], sources[1]
+    with np.errstate(invalid="ignore"):
+        return np.nansum(four * weights, axis=-1) / (weights * np.isfinite(four)).sum(axis=-1) / values[144]
+
+
+def rgi(sides, near, wide, sun_zenith):
+    points = [point for side in sides for point in side]
+    if len(points) < 2 or np.isnan([near, wide]).all():
+        return 0, np.nan
+    distances, ratios = np.transpose(points)
+    indicatrix, first = nearest(ratios, cie.indicatrices(distances))
+
+    shared = (near / wide)[np.isfinite(near / wide)]
+    link = shared.mean() if shared.size else cie.indicatrix(indicatrix, sun_zenith)
+    measured = np.concatenate([near, wide * link])
+    known = np.isfinite(measured)
+    gradation, second = nearest(measured[known], GRADATIONS[:, np.nonzero(known)[1]])
     return int(KOBAV[gradation - 1, indicatrix - 1]), float(np.hypot(first, second))

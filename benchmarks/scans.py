@@ -1,78 +1,77 @@
-"""Batched scan classification against the plain reference: ``python -m benchmarks.scans``.
-
-Both classify luminance and radiance by NL, RGI and RZL, for the whole sky and its halves. Times are
-processor seconds. Exits 1 if a target is missed.
-"""
-
-import argparse
-import sys
-import time
-import tracemalloc
+"""Scans classified by NL, RGI and RZL: luminance and radiance, for the whole sky and its halves."""
 
 import numpy as np
 
 from benchmarks import scan_reference
-from benchmarks.sky_recovery import make_skies
+from benchmarks.figures import Figure
+from benchmarks.measuring import command, work
 from skystation.processing.sky.classify import classify_scans
 
+COUNT = 33_322
 METHODS = ("nl", "rgi", "rzl")
-MIN_SPEEDUP, MIN_AGREEMENT = 20, 0.999
 
 
-def make_scans(count):
-    """Noisy, cloudy skies with gaps, which give the near ties on which two programs could differ."""
-    skies = make_skies(count, noise=0.1, cloud=0.2, clumps=3, sun=(5, 80))
-    random = np.random.default_rng(1)
-    radiance = skies.values * np.exp(random.normal(0, 0.05, skies.values.shape))
-    radiance[random.random(radiance.shape) < 0.02] = np.nan
-    return {"luminance": skies.values, "radiance": radiance}, skies.sun_azimuth, skies.sun_elevation
+def save_scans(path, count, copies=1):
+    from benchmarks.inputs import make_scans
 
-
-def measure(count=33_322, sample=400):
     values, azimuth, elevation = make_scans(count)
-    started = time.process_time()
-    results = classify_scans(values, azimuth, elevation, methods=METHODS)
-    seconds = time.process_time() - started
-
-    scan_reference.grid()
-    chosen = np.random.default_rng(2).choice(count, min(sample, count), replace=False)
-    started = time.process_time()
-    plain = [
-        scan_reference.classify({q: v[i] for q, v in values.items()}, azimuth[i], elevation[i])
-        for i in chosen
-    ]
-    reference = (time.process_time() - started) / len(chosen) * count
-    same = [
-        result.sky_type[scan] == expected[result.quantity, result.method, result.region][0]
-        for scan, expected in zip(chosen, plain, strict=True)
-        for result in results
-    ]
-
-    tracemalloc.start()
-    classify_scans(values, azimuth, elevation, methods=METHODS)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return {
-        "scans": count,
-        "seconds": seconds,
-        "reference_seconds": reference,
-        "speedup": reference / seconds,
-        "types_compared": len(same),
-        "agreement": float(np.mean(same)),
-        "peak_megabytes": peak / 1e6,
-    }
+    arrays = values | {"azimuth": azimuth, "elevation": elevation}
+    np.savez(path, **{name: np.concatenate([array] * copies) for name, array in arrays.items()})
+    return path
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scans", type=int, default=33_322)
-    parser.add_argument("--sample", type=int, default=400, help="scans on which the reference is timed")
-    arguments = parser.parse_args()
-    figures = measure(arguments.scans, arguments.sample)
-    for name, figure in figures.items():
-        print(f"{name:20}{figure:.6g}")
-    return int(figures["speedup"] < MIN_SPEEDUP or figures["agreement"] < MIN_AGREEMENT)
+def _load(path):
+    values = dict(np.load(path))
+    return values, values.pop("azimuth"), values.pop("elevation")
 
 
-if __name__ == "__main__":
-    sys.exit(main())
+def ours(path, sample=0):
+    """Returns the types of the first `sample` scans."""
+    scans = _load(path)
+
+    def run():
+        results = classify_scans(*scans, methods=METHODS)
+        return {f"{r.quantity} {r.method} {r.region}": r.sky_type[:sample].tolist() for r in results}
+
+    return run
+
+
+def reference(path, sample):
+    values, azimuth, elevation = _load(path)
+
+    def one(scan):
+        return scan_reference.classify(
+            {q: v[scan] for q, v in values.items()}, azimuth[scan], elevation[scan]
+        )
+
+    def run():
+        found = [one(scan) for scan in range(sample)]
+        return {" ".join(key): [types[key][0] for types in found] for key in found[0]}
+
+    one(0)  # its tables, which the sample must not be charged for
+    return run
+
+
+def _write_tables(path):
+    """A table for each quantity, with a row for each scan."""
+    values, azimuth, elevation = _load(path)
+    header = ",".join(["scan", "quantity", "sun_azimuth", "sun_elevation", *(f"p{n}" for n in range(1, 146))])
+    for quantity, scans in values.items():
+        columns = np.column_stack([np.arange(len(scans)), azimuth, elevation, scans])
+        row = f"%d,{quantity},%.3f,%.3f" + ",%.4g" * 145
+        np.savetxt(table := path.with_name(f"{quantity}.csv"), columns, row, header=header, comments="")
+        yield table
+
+
+def measure(folder, quick):
+    count, sample = (2000, 100) if quick else (COUNT, 1000)
+    path = save_scans(folder / "scans.npz", count)
+    fast, plain = work(ours, path, sample), work(reference, path, sample)
+    peer = f"scan by scan, from {sample:,}"
+    yield Figure(f"{count:,} scans", fast.seconds, "s", peer, plain.seconds * count / sample, faster=20)
+    same = np.mean([np.equal(fast.result[key], types) for key, types in plain.result.items()])
+    yield Figure(f"  the same type, of {sample * len(plain.result):,}", 100 * same, "%", at_least=99.9)
+    yield Figure("  memory, with the input", fast.megabytes, "MB")
+    whole = command("classify", *_write_tables(path), "--method", ",".join(METHODS))
+    yield Figure("Whole `classify`, CSV to CSV", whole.seconds, at_most=20)
+    yield Figure("  memory", whole.megabytes, "MB")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from benchmarks import scan_reference
-from benchmarks.scans import make_scans
+from benchmarks.inputs import make_scans
 from benchmarks.sky_recovery import make_skies, recovery
 from skystation.processing.sky import cie, reduction
 from skystation.processing.sky.classify import classify_scans
