@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
@@ -17,7 +16,7 @@ from skystation.storage.calibrations import Book, add_calibration
 from skystation.storage.database import Database
 from skystation.storage.schema.core import scans as scans_table
 from skystation.storage.sky_records import read_scans, span_of
-from skystation.workers.scans import scan_middle
+from skystation.workers.scans import scan_middle, scan_values
 
 #: The period that is read if one end or both are left open, and the longest that may be asked for.
 USUAL_PERIOD, LONGEST_PERIOD = 7 * times.DAY, 62 * times.DAY
@@ -55,11 +54,8 @@ def calibrate_scanner(
         name, scans = _read(connection, instrument, start, stop)
         valid_from = scans[0].time if valid_from is None else valid_from
         before = Book(connection).at(name, "", valid_from)
-    quantities = ["luminance" if scan.luminance else "radiance" for scan in scans]
-    values = np.array([getattr(scan, q) for scan, q in zip(scans, quantities, strict=True)], float)
-    values[values >= np.array([config.sky.full_scale[q] for q in quantities])[:, None]] = np.nan
     sun = solar_position([scan_middle(scan) for scan in scans], config.site.latitude, config.site.longitude)
-    found = find_orientation(values, sun.azimuth, sun.elevation)
+    found = find_orientation(scan_values(scans, config), sun.azimuth, sun.elevation)
 
     first, last, number = scans[0].time, scans[-1].time, None
     if not dry_run:

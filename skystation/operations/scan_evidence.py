@@ -14,13 +14,12 @@ from skystation.processing.quality.checks import judge
 from skystation.processing.sky.irradiance import COMPONENTS, LONGEST_MEAN, Means, diffuse_over
 from skystation.processing.sky.layout import Layout
 from skystation.processing.sky.orientation import (
-    MAX_SCATTER,
     MIN_SCANS,
     SUN_ELEVATIONS,
-    find_orientation,
+    contradiction,
     sun_bearing,
 )
-from skystation.processing.sky.patches import AZIMUTH, COUNT, azimuths
+from skystation.processing.sky.patches import AZIMUTH, COUNT
 from skystation.processing.sky.quality import Diffuse
 from skystation.processing.statistics import minute_statistics
 from skystation.processing.sun_path import SunPath
@@ -28,8 +27,8 @@ from skystation.times import MINUTE, span_text
 
 Floats = NDArray[np.floating]
 
-#: The search for an orientation is slow, so it takes this many scans of a file, and tries this many files.
-_SCANS_TRIED, _FILES_TRIED = 48, 5
+#: The search for an orientation is slow, so it tries only this many files.
+_FILES_TRIED = 5
 #: Degrees of azimuth by which one picture may miss its sun.
 _SUN_MISS = 15
 
@@ -113,14 +112,12 @@ class OrientationCheck:
         if not self._tries or len(useful) < MIN_SCANS:
             return ""
         self._tries -= 1
-        tried = useful[:: -(-len(useful) // _SCANS_TRIED)]
         try:
-            found = find_orientation(values[tried], sun_azimuth[tried], sun_elevation[tried])
+            found = contradiction(values, layout, sun_azimuth, sun_elevation)
         except InputError:
             return ""
         self._tries = 0
-        true = azimuths(found.azimuth_origin, found.direction)
-        if np.abs((true - layout.azimuth + 180) % 360 - 180)[layout.elevation < 90].max() <= MAX_SCATTER:
+        if found is None:
             return ""
         return (
             f"the types are in doubt: {found.scans} clear scans put the sun elsewhere. If the clock and the site "

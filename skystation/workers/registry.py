@@ -13,6 +13,7 @@ HANDLERS = {
     "uv": "skystation.workers.irradiance.uv:handle",
     "tilt": "skystation.workers.irradiance.tilt:handle",
     "scans": "skystation.workers.scans:handle",
+    "orientation": "skystation.workers.orientation:handle",
     "bracket": "skystation.workers.bracket:handle",
 }
 

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from skystation import times
 from skystation.config.station import Config
@@ -15,9 +16,11 @@ from skystation.processing.sky.scanner import ScannerCalibration
 from skystation.processing.sun import solar_position
 from skystation.records import Flag, Scan
 from skystation.storage.calibrations import Book, Calibration
+from skystation.storage.jobs import LIVE, MAX_DELAY
 from skystation.storage.notes import BadPeriods
 from skystation.storage.sky import diffuse_during, scans_running_at
 from skystation.storage.sky_records import read_scans
+from skystation.workers.irradiance.follow_on import solar_days_over
 from skystation.workers.job import Bench, Job, NewJob, Outcome
 from skystation.workers.sky_rows import SkyRows, headline
 
@@ -33,6 +36,10 @@ def handle(job: Job, bench: Bench) -> Outcome:
             return outcome
         book, bad = Book(connection), BadPeriods(connection)
         diffuse = diffuse_during(connection, scans, settings.diffuse_instrument)
+
+    if job.subject and job.priority == LIVE:  # over years of imported scans it would cost more than the types
+        day = solar_days_over(scans[-1].time, scans[-1].time + 1, bench.config.site.longitude)
+        outcome.jobs.append(NewJob("orientation", *day, job.subject, delay=MAX_DELAY))
 
     batches: dict[tuple[int, tuple[str, ...]], list[int]] = defaultdict(list)
     for index, scan in enumerate(scans):
@@ -96,3 +103,11 @@ def _classify(
 def scan_middle(scan: Scan) -> int:
     """The time for the sun's position, which moves a degree during a sweep."""
     return (scan.time + max(scan.time, scan.end)) // 2
+
+
+def scan_values(scans: Sequence[Scan], config: Config) -> NDArray[np.float64]:
+    """Each scan's luminance, or else its radiance, as (scans, 145); NaN where missing or saturated."""
+    quantities = ["luminance" if scan.luminance else "radiance" for scan in scans]
+    values = np.array([getattr(scan, q) for scan, q in zip(scans, quantities, strict=True)], float)
+    values[values >= np.array([config.sky.full_scale[q] for q in quantities])[:, None]] = np.nan
+    return values

@@ -15,6 +15,7 @@ from skystation.workers import runner
 from skystation.workers.job import Bench, Outcome, Replace
 from skystation.workers.owners import has_died, new_owner
 from skystation.workers.runner import apply, settle, work_off
+from tests.queues import add, claim
 from tests.stations import eventually, query, write_station
 
 
@@ -30,16 +31,6 @@ def clock(monkeypatch):
     now = [times.parse_time("2025-06-21T12:00Z")]
     monkeypatch.setattr(jobs, "_clock", lambda connection: now[0])
     return now
-
-
-def add(bench, *new, priority=jobs.LIVE):
-    with bench.database.write() as connection:
-        jobs.enqueue(connection, new, priority)
-
-
-def claim(bench, owner="one"):
-    with bench.database.write() as connection:
-        return jobs.claim(connection, owner)
 
 
 def merged(problem):

@@ -10,6 +10,7 @@ from skystation.storage.jobs import NewJob
 from skystation.workers import runner
 from skystation.workers.job import Outcome, Replace
 from skystation.workers.runner import Worker, work_off
+from tests.queues import add, claim
 from tests.stations import query
 
 
@@ -18,16 +19,6 @@ def clock(monkeypatch):
     now = [times.parse_time("2025-06-21T12:00Z")]
     monkeypatch.setattr(jobs, "_clock", lambda connection: now[0])
     return now
-
-
-def add(bench, *new, priority=jobs.LIVE):
-    with bench.database.write() as connection:
-        jobs.enqueue(connection, new, priority)
-
-
-def claim(bench, owner="one"):
-    with bench.database.write() as connection:
-        return jobs.claim(connection, owner)
 
 
 def handling(monkeypatch, handler):

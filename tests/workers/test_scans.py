@@ -160,3 +160,12 @@ def test_the_views_name_the_tests_as_the_code_does(bench):
         with bench.database.write() as connection:
             connection.execute(sky_checks.update().values(failed=int(bits)))
         assert query(bench.database, "SELECT DISTINCT failed_tests FROM sky_types") == [(named_tests(bits),)]
+
+
+@pytest.mark.parametrize(("sky_type", "origin", "warnings"), [(12, 0, 1), (12, 180, 0), (1, 0, 0)])
+def test_a_scanner_that_stands_otherwise_than_calibrated_gets_one_warning_a_day(
+    bench, sky_type, origin, warnings
+):
+    for hours in (range(-3, 5), range(5, 7)):
+        take_in(bench, SCANNER, *(scan_of(sky_type, TEN + hour * HOUR, origin=origin) for hour in hours))
+    assert query(bench.database, "SELECT count(*) FROM events WHERE kind = 'orientation'") == [(warnings,)]

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from skystation.errors import InputError
 from skystation.processing.sky import cie, fitting, models, patches
 from skystation.processing.sky.geometry import unit_vectors
-from skystation.processing.sky.layout import scanner_layout
+from skystation.processing.sky.layout import Layout, scanner_layout
 
 Floats = NDArray[np.float64]
 
@@ -23,6 +23,8 @@ MAX_MISFIT, MIN_INDICATRIX = 0.2, 3
 MAX_SCATTER = 5.0
 #: The other direction must scatter at least this many degrees, and three times as much.
 MIN_CONTRAST = 8.0
+#: The search is slow, so a routine check takes no more scans than this.
+_SCANS_SAMPLED = 48
 
 
 class Orientation(NamedTuple):
@@ -70,6 +72,20 @@ def find_orientation(values: ArrayLike, sun_azimuth: ArrayLike, sun_elevation: A
             "counterclockwise: choose a period with clear sky in both the morning and the afternoon"
         )
     return best
+
+
+def contradiction(
+    values: Floats, layout: Layout, sun_azimuth: Floats, sun_elevation: Floats
+) -> Orientation | None:
+    """The orientation that a sample of the scans shows, if it is not `layout`'s; None if they agree.
+
+    Raises `InputError` if the evidence is weak.
+    """
+    useful = np.flatnonzero((sun_elevation >= SUN_ELEVATIONS[0]) & (sun_elevation <= SUN_ELEVATIONS[1]))
+    tried = useful[:: max(1, -(-len(useful) // _SCANS_SAMPLED))]
+    found = find_orientation(values[tried], sun_azimuth[tried], sun_elevation[tried])
+    miss = (patches.azimuths(found.azimuth_origin, found.direction) - layout.azimuth + 180) % 360 - 180
+    return found if np.abs(miss[layout.elevation < 90]).max() > MAX_SCATTER else None
 
 
 def sun_bearing(scan: Floats, sun_elevation: float) -> float:
