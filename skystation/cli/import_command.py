@@ -78,7 +78,7 @@ def _import_frames(importer: "Importer", paths: list[Path]) -> bool:
 def _process(importer: "Importer") -> bool:
     from skystation.storage import jobs
     from skystation.workers.job import Bench
-    from skystation.workers.runner import work_off
+    from skystation.workers.pool import work_off_locally
 
     def set_aside() -> dict[int, str]:
         with importer.database.read() as connection:
@@ -88,7 +88,7 @@ def _process(importer: "Importer") -> bool:
     earlier = set_aside()
     with _progress("Processing") as advance:
         bench = Bench(importer.config, importer.database)
-        work_off(bench, jobs.BULK, lambda done, left: advance(done / max(1, done + left)))
+        work_off_locally(bench, None, lambda done, left: advance(done / max(1, done + left)))
     failed = [line for number, line in set_aside().items() if number not in earlier]
     if failed:
         more = f" (and {len(failed) - 1} more)" if failed[1:] else ""
