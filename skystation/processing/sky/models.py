@@ -14,8 +14,8 @@ from skystation.processing.sky import cie, patches
 from skystation.processing.sky.geometry import angle, equisolid_grid, unit_vectors
 from skystation.processing.sky.layout import Layout
 
-#: Nodes times suns in one step, which keeps its arrays in the processor's cache.
-_AT_ONCE = 20_000
+#: Directions times suns in one step, which keeps its arrays in the processor's cache.
+_AT_ONCE = 2000
 #: Every indicatrix is a constant plus multiples of cos²χ and of exp(dχ) for these d.
 _DECAYS = sorted({d for c, d, _ in cie.INDICATRIX.tolist() if c})
 
@@ -32,7 +32,7 @@ class Sampling(NamedTuple):
         """Each type, to an arbitrary scale, under suns given as unit vectors: (suns, 15, directions)."""
         skies = np.empty((len(suns), len(cie.TYPES), len(self.nodes)), dtype=np.float32)
         towards = np.ascontiguousarray(suns.T, np.float32)
-        step = max(1, _AT_ONCE // max(1, self.nodes.shape[1] * len(suns)))
+        step = max(1, _AT_ONCE // max(1, len(suns)))
         for part in (slice(first, first + step) for first in range(0, len(self.nodes), step)):
             cosine = np.clip(self.nodes[part] @ towards, -1, 1)
             distance = np.arccos(cosine)
