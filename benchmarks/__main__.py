@@ -11,13 +11,15 @@ import sqlite3
 import sys
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 from benchmarks.figures import table
 from benchmarks.measuring import release
 
 #: Each is a module whose ``measure(folder, quick)`` yields figures.
-ROWS = ("merge", "scans", "qc", "live", "importing", "queries", "startup", "disk", "job_table", "tenfold")
+USUAL = ("merge", "scans", "qc", "live", "importing", "queries", "startup", "disk", "job_table")
+ROWS = (*USUAL, "tenfold")
 
 
 def _machine():
@@ -31,19 +33,22 @@ def _machine():
 
 def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("rows", nargs="*", metavar="ROW", help=f"any of {', '.join(ROWS)}; by default all")
+    parser.add_argument(
+        "rows", nargs="*", metavar="ROW", help=f"any of {', '.join(ROWS)}; by default all but the last"
+    )
     parser.add_argument("--quick", action="store_true", help="small sizes, whose ratios are only a guide")
     arguments = parser.parse_args()
     if unknown := set(arguments.rows) - set(ROWS):
         parser.error(f"no row {', '.join(sorted(unknown))}: choose from {', '.join(ROWS)}")
 
+    warnings.filterwarnings("ignore", "XDG_RUNTIME_DIR")  # from the PostgreSQL package
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that scratch files and servers go
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the commands do, and for the peers too
     os.environ.pop("PYTHONUNBUFFERED", None)  # which would write each row of output by itself
     compileall.compile_dir(Path(__file__).parent.parent / "skystation", quiet=2)  # as an installation does
     machine, sections = _machine(), {}
     try:
-        for row in dict.fromkeys(arguments.rows or ROWS):
+        for row in dict.fromkeys(arguments.rows or USUAL):
             began = time.monotonic()
             print(row, end=" ", file=sys.stderr, flush=True)
             with tempfile.TemporaryDirectory(prefix="skystation-bench-") as folder:

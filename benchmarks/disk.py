@@ -3,6 +3,7 @@
 import time
 
 import numpy as np
+import pvlib  # noqa: F401  (so that no job is charged for it)
 
 from benchmarks.figures import Figure
 from benchmarks.inputs import MORNING, archive_brackets, write_frames, write_minutes
@@ -92,3 +93,7 @@ def measure(folder, quick):
                 yield Figure("  of which the raw record", (raw - empty) / count, "bytes")
                 if fill is _scans:
                     yield Figure("  a worker's CPU, in bulk", 1000 * cpu / count, "ms")
+                if fill is _samples:
+                    yield Figure(
+                        "  a worker's CPU for a minute of 20 channels", 1000 * cpu / count * 1200, "ms"
+                    )

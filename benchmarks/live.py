@@ -4,10 +4,12 @@ This process serves the four buses: three Modbus lines of four pyranometers, and
 """
 
 import random
+import re
 import subprocess
 import sys
 import time
 from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -27,6 +29,7 @@ _LAGS = """
 SELECT lag FROM samples JOIN channels c ON c.id = channel
 WHERE quantity = 'ghi' AND time >= :first AND time < :last
 """
+_SESSIONS = "SELECT count(*) - 1 FROM pg_stat_activity WHERE application_name = 'skystation'"
 
 
 @contextmanager
@@ -84,9 +87,13 @@ def _watch(name, station, server, frames, seconds):
             groups = [daemon], daemon.children(), _server_processes(server)
             first, before, used = times.now() // 1000 * 1000, merged(), np.array([*map(_cpu, groups)])
             time.sleep(seconds)
+            sessions = query(bench.database, _SESSIONS)[0][0] if server else 0
             (acquiring, working, serving), brackets = [*map(_cpu, groups)] - used, merged() - before
-            with open(f"/proc/{daemon.pid}/status") as status:  # noqa: PTH123
-                peak = next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) * 1024 / 1e6
+            peak = (
+                int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{daemon.pid}/status").read_text())[1])
+                * 1024
+                / 1e6
+            )
         assert merged() < waiting, "the workers ran out of brackets"
         lags = np.ravel(query(bench.database, _LAGS, first=first, last=first + 1000 * seconds))
     yield Figure(
@@ -100,6 +107,7 @@ def _watch(name, station, server, frames, seconds):
     yield Figure("  workers: CPU for a bracket's whole job", working / brackets)
     if server:
         yield Figure("  the server: share of a core", 100 * serving / seconds, "%")
+        yield Figure("  the server: connections of the daemon and its workers", sessions, "")
 
 
 def measure(folder, quick):

@@ -94,7 +94,7 @@ def _timed(function, *arguments):
 
 
 def measure(folder, quick):
-    days, repeats = ((190, 380), 3) if quick else ((365, 3650), 9)
+    days, repeats = ((190, 380), 3) if quick else ((365, 3650), 15)
     for name, server in databases():
         short, long = (_build(folder / name / str(count), server, count) for count in days)
         with skystation.open(short) as first, skystation.open(long) as second:

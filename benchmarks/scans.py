@@ -52,15 +52,16 @@ def reference(path, sample):
     return run
 
 
-def _write_tables(path):
-    """A table for each quantity, with a row for each scan."""
+def _write_table(path):
+    """A row for each scan and quantity."""
     values, azimuth, elevation = _load(path)
-    header = ",".join(["scan", "quantity", "sun_azimuth", "sun_elevation", *(f"p{n}" for n in range(1, 146))])
-    for quantity, scans in values.items():
-        columns = np.column_stack([np.arange(len(scans)), azimuth, elevation, scans])
-        row = f"%d,{quantity},%.3f,%.3f" + ",%.4g" * 145
-        np.savetxt(table := path.with_name(f"{quantity}.csv"), columns, row, header=header, comments="")
-        yield table
+    patches = ",".join(f"p{number}" for number in range(1, 146))
+    with (table := path.with_suffix(".csv")).open("w") as file:
+        file.write(f"scan,quantity,sun_azimuth,sun_elevation,{patches}\n")
+        for quantity, scans in values.items():
+            columns = np.column_stack([np.arange(len(scans)), azimuth, elevation, scans])
+            np.savetxt(file, columns, f"%d,{quantity},%.3f,%.3f" + ",%.4g" * 145)
+    return table
 
 
 def measure(folder, quick):
@@ -71,7 +72,8 @@ def measure(folder, quick):
     yield Figure(f"{count:,} scans", fast.seconds, "s", peer, plain.seconds * count / sample, faster=20)
     same = np.mean([np.equal(fast.result[key], types) for key, types in plain.result.items()])
     yield Figure(f"  the same type, of {sample * len(plain.result):,}", 100 * same, "%", at_least=99.9)
+    yield Figure(f"{count:,} scans", fast.seconds, at_most=20)
     yield Figure("  memory, with the input", fast.megabytes, "MB")
-    whole = command("classify", *_write_tables(path), "--method", ",".join(METHODS))
+    whole = command("classify", _write_table(path), "--method", ",".join(METHODS))
     yield Figure("Whole `classify`, CSV to CSV", whole.seconds, at_most=20)
     yield Figure("  memory", whole.megabytes, "MB")
