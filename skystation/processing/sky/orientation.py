@@ -75,7 +75,10 @@ def find_orientation(values: ArrayLike, sun_azimuth: ArrayLike, sun_elevation: A
 
 
 def contradiction(
-    values: Floats, layout: Layout, sun_azimuth: Floats, sun_elevation: Floats
+    values: NDArray[np.floating],
+    layout: Layout,
+    sun_azimuth: NDArray[np.floating],
+    sun_elevation: NDArray[np.floating],
 ) -> Orientation | None:
     """The orientation that a sample of the scans shows, if it is not `layout`'s; None if they agree.
 
