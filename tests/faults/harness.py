@@ -58,7 +58,7 @@ class Station:
         return self
 
     def __exit__(self, *error):
-        if self.daemon:
+        if self.daemon and self.daemon.poll() is None:
             self.kill_all()
         self.simulated.__exit__()
         self.database.close()
@@ -67,9 +67,9 @@ class Station:
         """Returns once the daemon is polling."""
         before = len(self.answered)
         with (self.file.parent / "log").open("a") as log:
-            self.daemon = subprocess.Popen(
-                [sys.executable, "-m", "skystation", "run", "-c", self.file], stderr=log
-            )
+            # Detached, as under systemd. A stopped process whose shell goes away would be sent SIGHUP.
+            command = [sys.executable, "-m", "skystation", "run", "-c", self.file]
+            self.daemon = subprocess.Popen(command, stderr=log, start_new_session=True)
         eventually(lambda: len(self.answered) > before + 4, 120)
 
     def stop(self):
