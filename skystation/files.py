@@ -57,6 +57,11 @@ def safe_name(name: str) -> str:
     return name if plain == name else f"{plain[:40]}.{hashlib.sha256(name.encode()).hexdigest()[:8]}"
 
 
+def nearest_existing(path: Path) -> Path:
+    """`path`, or the closest folder above it that exists."""
+    return next(folder for folder in (path, *path.absolute().parents) if folder.exists())
+
+
 def shipped(folder: str) -> Path:
     """The `config` or `systemd` folder: inside an installed package, or beside it in a checkout."""
     package = Path(__file__).parent

@@ -38,6 +38,10 @@ def iso(ms: int) -> str:
     return text.replace("+00:00", "Z")
 
 
+def iso_or_none(ms: int | None) -> str | None:
+    return None if ms is None else iso(ms)
+
+
 def parse_time(text: str) -> int:
     """An ISO 8601 date or time as typed in an option. Without an offset it is UTC."""
     try:

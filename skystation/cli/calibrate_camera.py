@@ -61,6 +61,7 @@ def _from_station(
     from skystation.config.connect import open_database
     from skystation.config.load import load_config
     from skystation.operations import calibrate_camera as calibrate
+    from skystation.operations.calibrations import reprocess_hint
     from skystation.storage.calibrations import Book, add_calibration
 
     config, (start, stop) = load_config(file), period(*span)
@@ -87,7 +88,7 @@ def _from_station(
         since = None if start == times.BEGINNING else start
         with database.write() as connection:
             number = add_calibration(connection, name, "", keys, valid_from=since, source="fit", note=quality)
-    again = "skystation reprocess" + ("" if since is None else f" --start {times.iso(since)}")
+    again = reprocess_hint(start, times.END)
     print(
         f'stored as calibration {number} of "{name}"; `{again}` applies it to stored brackets',
         file=sys.stderr,

@@ -89,10 +89,7 @@ def list_all(config: ConfigFile = DEFAULT_CONFIG) -> None:
     rows = [
         (
             *(entry.id, entry.instrument, entry.quantity),
-            *(
-                None if ms is None else times.iso(ms)
-                for ms in (entry.valid_from, entry.valid_until, entry.withdrawn)
-            ),
+            *(times.iso_or_none(ms) for ms in (entry.valid_from, entry.valid_until, entry.withdrawn)),
             *(
                 entry.source,
                 entry.note,

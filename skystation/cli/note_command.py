@@ -141,7 +141,7 @@ def list_notes(
             check_instrument(connection, bench.config, name)
         notes = read_notes(connection, *span, instrument or ())
     rows = [
-        (number, times.iso(note.time), None if note.stop is None else times.iso(note.stop), *note[2:])
+        (number, times.iso(note.time), times.iso_or_none(note.stop), *note[2:])
         for number, note in notes.items()
     ]
     write_csv(sys.stdout, ("id", "time", "stop", "instrument", "kind", "text", "author"), rows)

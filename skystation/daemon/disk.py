@@ -6,6 +6,7 @@ from typing import Any
 
 from skystation import times
 from skystation.config.station import StorageSettings
+from skystation.files import nearest_existing
 
 _HISTORY_HOURS = 7 * 24
 #: Images resume this far above the reserve, so that capture does not switch on and off.
@@ -14,9 +15,7 @@ _MARGIN = 1.1
 
 def free_bytes(path: Path) -> int:
     """On the file system that holds `path`, or will."""
-    return shutil.disk_usage(
-        next(folder for folder in (path, *path.absolute().parents) if folder.exists())
-    ).free
+    return shutil.disk_usage(nearest_existing(path)).free
 
 
 def size_text(count: float) -> str:

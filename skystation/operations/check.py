@@ -19,6 +19,7 @@ from skystation.daemon.poller import describe
 from skystation.drivers.base import Context, Driver
 from skystation.drivers.registry import load_driver
 from skystation.errors import StorageError
+from skystation.files import nearest_existing
 from skystation.processing.calibration import Conversion, parse_calibration
 from skystation.records import NO_VALUE, Event, Flag, Record, Sample, Scan
 from skystation.storage.upgrade import REVISIONS, check_integrity, check_writable, known_revision
@@ -34,7 +35,7 @@ class Finding(NamedTuple):
 def check_storage(config: Config, *, thorough: bool = False) -> Iterator[Finding]:
     """With `thorough`, every page of a SQLite file is read."""
     directory = config.storage.directory
-    nearest = next(folder for folder in (directory, *directory.absolute().parents) if folder.exists())
+    nearest = nearest_existing(directory)
     if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
         yield Finding("storage", False, f"{nearest} is not a directory that this user may write to")
         return

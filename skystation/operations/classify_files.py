@@ -226,7 +226,7 @@ def _rows(
     name: str,
 ) -> Iterator[Row]:
     stamp, place = (
-        None if time is None else times.iso(time),
+        times.iso_or_none(time),
         (round(sun[0], 2), round(sun[1], 2), str(path), name),
     )
     shared = {

@@ -58,7 +58,7 @@ def _daemon(status: Status, config: Config, report: dict[str, Any], running: boo
     status.daemon = {
         "running": running,
         "pid": report.get("pid") if running and report.get("running") else None,
-        "reported": None if updated is None else times.iso(updated),
+        "reported": times.iso_or_none(updated),
     }
     if not running:
         if config.instruments:
@@ -98,7 +98,7 @@ def _instruments(status: Status, config: Config, report: dict[str, Any], running
                 "name": settings.name,
                 "driver": settings.driver,
                 "state": state,
-                "last_good": None if last is None else times.iso(last),
+                "last_good": times.iso_or_none(last),
                 "age_seconds": None if last is None else round((now - last) / 1000, 1),
             }
             | {key: (known or {}).get(key) for key in ("missed", "actuations", "error")}
@@ -148,7 +148,7 @@ def _disk(status: Status, config: Config, report: dict[str, Any], running: bool)
 def _backup(status: Status, config: Config, now: int) -> None:
     last = health.last_backup(config).get("time")
     status.backup = {
-        "last_good": None if last is None else times.iso(last),
+        "last_good": times.iso_or_none(last),
         "age_seconds": None if last is None else round((now - last) / 1000, 1),
     }
     status.faults |= health.backup_faults(config)

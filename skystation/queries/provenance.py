@@ -18,10 +18,6 @@ from skystation.storage.schema.sky import sky_checks
 Json = dict[str, Any]
 
 
-def _iso(ms: int | None) -> str | None:
-    return None if ms is None else times.iso(ms)
-
-
 def calibrations_used(scope: Scope, channel: Channel) -> dict[int, bool]:
     """The ids of the calibrations that made a channel's values, each with whether it still holds for them.
 
@@ -68,7 +64,10 @@ def describe_calibrations(scope: Scope, numbers: Collection[int]) -> list[Json]:
     texts = ("id", "instrument", "quantity", "unit", "raw_unit", "source", "note")
     return [
         {name: getattr(entry, name) for name in texts}
-        | {name: _iso(getattr(entry, name)) for name in ("valid_from", "valid_until", "withdrawn")}
+        | {
+            name: times.iso_or_none(getattr(entry, name))
+            for name in ("valid_from", "valid_until", "withdrawn")
+        }
         | {"parameters": {key: value for key, value in entry.parameters.items() if value is not None}}
         for entry in scope.book.by_id.values()
         if entry.id in numbers
@@ -91,7 +90,12 @@ def methods(scope: Scope, table: sa.Table) -> list[Json]:
 def notes(scope: Scope, instruments: Sequence[str]) -> list[Json]:
     found = read_notes(scope.connection, scope.start, scope.stop, instruments)
     return [
-        {"id": number, **note._asdict(), "time": _iso(note.time), "stop": _iso(note.stop)}
+        {
+            "id": number,
+            **note._asdict(),
+            "time": times.iso_or_none(note.time),
+            "stop": times.iso_or_none(note.stop),
+        }
         for number, note in found.items()
     ]
 

@@ -106,7 +106,7 @@ def _notes(connection: Connection, start: int, stop: int) -> list[Note]:
             {
                 **row,
                 "time": times.iso(row["time"]),
-                "stop": None if row["stop"] is None else times.iso(row["stop"]),
+                "stop": times.iso_or_none(row["stop"]),
             }
         )
         for row in connection.execute(query.limit(LIMITS["notes"] + 1)).mappings()

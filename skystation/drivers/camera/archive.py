@@ -7,7 +7,6 @@ A journal gets a line before each exposure. A `Bracket` is always made from it a
 one that was cut short by a crash is put together by the same code as any other.
 """
 
-import hashlib
 import json
 import os
 import time
@@ -116,8 +115,7 @@ class Archive:
         )
 
     def _frame(self, path: Path, shot: dict[str, Any]) -> Frame:
-        with path.open("rb") as file:
-            checksum = hashlib.file_digest(file, "sha256").hexdigest()
+        checksum = files.sha256_of(path)
         name = path.relative_to(self._root).as_posix()
         return Frame(name, format_of(path.suffix), checksum, path.stat().st_size, **shot)
 
