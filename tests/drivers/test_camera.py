@@ -1,103 +1,24 @@
-import hashlib
 import json
 import os
 import signal
 import subprocess
 import sys
 import threading
-import time
-import tomllib
 from pathlib import Path
 
 import numpy as np
 import pytest
 import rawpy
-from pydantic import ValidationError
 
 from skystation import files
-from skystation.drivers.base import Context, Disconnected, InstrumentError, WrongInstrument
+from skystation.drivers.base import Disconnected, InstrumentError, WrongInstrument
 from skystation.drivers.camera import archive, exposure
-from skystation.drivers.camera.canon import CanonEos
 from skystation.drivers.camera.faults import CameraFault
 from skystation.drivers.camera.metering import exif_exposure
-from skystation.drivers.camera.settings import CameraSettings
-from skystation.model import Site
-from skystation.processing.calibration import parse_calibration
-from skystation.records import Bracket, Checkpoint, Event
-from skystation.simulator.camera import CameraFaults, camera_settings
-from skystation.simulator.sky import SimulatedSky
+from skystation.records import Bracket, Event
 from skystation.times import MINUTE, parse_time
-
-SITE = Site(latitude=42.79, longitude=-1.63)
-SKY = SimulatedSky(SITE, cloudiness=0)
-MORNING = parse_time("2026-06-21T09:00Z")
-SHUTTERS = ["1/4000", "1/500", "1/60"]
-
-
-class Roof:
-    """A camera, its archive, and all that it has reported."""
-
-    def __init__(self, folder):
-        self.images = folder / "images"
-        self.faults = CameraFaults(folder / "faults")
-        self.records, self.time, self.camera = [], MORNING, None
-
-    def keys(self, body=None, **keys):
-        quick = {"patience": "300ms", "restart_wait": "1ms", "back_off": "1ms", "shutters": SHUTTERS}
-        return {"name": "sky cam"} | camera_settings(SKY, self.faults, **(body or {})) | quick | keys
-
-    def start(self, state=None, **keys):
-        self.stop()
-        context = Context(SITE, self.images, state or {}, emit=self.records.append, now=lambda: self.time)
-        self.camera = CanonEos(CameraSettings(**self.keys(**keys)), context)
-        return self.camera
-
-    def stop(self):
-        if self.camera:
-            self.camera.close()
-
-    def bracket(self):
-        self.records += self.camera.read(self.time)
-        self.time += MINUTE
-        return self.of(Bracket)[-1]
-
-    def of(self, kind):
-        return [record for record in self.records if isinstance(record, kind)]
-
-    @property
-    def events(self):
-        return [event.kind for event in self.of(Event)]
-
-    @property
-    def state(self):
-        return self.of(Checkpoint)[-1].state
-
-    def stored(self):
-        paths = (path for path in self.images.rglob("*") if path.is_file() and path.suffix != ".jsonl")
-        return {path.relative_to(self.images).as_posix(): path.read_bytes() for path in paths}
-
-    def assert_archive_is_what_was_recorded(self):
-        stored = self.stored()
-        frames = [frame for bracket in self.of(Bracket) for frame in bracket.frames]
-        assert {frame.path for frame in frames} == set(stored)
-        for frame in frames:
-            data = stored[frame.path]
-            assert (frame.sha256, frame.size) == (hashlib.sha256(data).hexdigest(), len(data))
-            assert exif_exposure(data) == pytest.approx(frame.exposure, rel=0.07)
-
-
-@pytest.fixture
-def roof(tmp_path):
-    roof = Roof(tmp_path)
-    yield roof
-    roof.stop()
-
-
-def wait_for(condition):
-    until = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < until
-        time.sleep(0.02)
+from tests.drivers.roof import MORNING, SHUTTERS
+from tests.stations import eventually
 
 
 def children(pid):
@@ -207,7 +128,7 @@ def test_when_nothing_helps_the_short_bracket_is_kept_and_one_alert_goes_out(roo
     with pytest.raises(Disconnected):
         roof.bracket()
     roof.faults.clear("absent")
-    wait_for(lambda: not camera._recovery.backing_off)
+    eventually(lambda: not camera._recovery.backing_off)
     camera.open()
     assert roof.bracket().problem == ""
     assert [event.kind for event in roof.of(Event) if event.level == "error"] == ["camera_failed"]
@@ -298,7 +219,7 @@ def test_stopping_ends_a_stuck_bracket_and_keeps_its_frames(roof):
     camera = roof.start()
 
     def stop():
-        wait_for(lambda: not roof.faults.pending("download_hang"))
+        eventually(lambda: not roof.faults.pending("download_hang"))
         camera.context.stopping.set()
 
     threading.Thread(target=stop).start()
@@ -331,11 +252,11 @@ def test_after_a_sigkill_the_child_is_gone_and_the_frames_are_recovered(roof):
     arguments = json.dumps([roof.keys(), str(roof.images), MORNING - 10 * MINUTE])
     with subprocess.Popen([sys.executable, "-c", DAEMON, arguments]) as daemon:
         try:
-            wait_for(lambda: not roof.faults.pending("hang"))
+            eventually(lambda: not roof.faults.pending("hang"))
             (child,) = children(daemon.pid)
         finally:
             daemon.send_signal(signal.SIGKILL)
-    wait_for(lambda: parent_of(child) is None)
+    eventually(lambda: parent_of(child) is None)
     last = roof.images / max(roof.stored())
     last.with_name(f".{last.stem[:-1]}3.dng.0a0a0a0a{files.PARTIAL}").write_bytes(b"half")
 
@@ -419,36 +340,3 @@ def test_exposure_times_are_found_in_real_canon_files(reference):
         exif_exposure(path.read_bytes()) for path in (reference / "canon5d2-sigma8-bracket").glob("*.JPG")
     ]
     assert len(set(seconds) - {None}) == 9
-
-
-def test_the_calibration_is_declared(roof):
-    (declared,) = CameraSettings(**roof.keys(north=12, masks={"sun": 9})).signals()
-    calibration = parse_calibration(declared.calibration)
-    assert (calibration.circle, calibration.north, calibration.masks.sun) == ((196, 142, 132), 12, 9)
-
-
-@pytest.mark.parametrize(
-    ("keys", "message"),
-    [
-        ({"shutters": ["bulb"]}, "not an exposure time"),
-        ({"shutters": ["60"]}, "Bulb"),
-        ({"shutters": ["1/4", 0.25]}, "twice"),
-        ({"power_cycle": "relay off; relay on"}, "no shell"),
-    ],
-)
-def test_mistakes_in_the_settings(roof, keys, message):
-    with pytest.raises(ValidationError, match=message):
-        CameraSettings(**roof.keys(**keys))
-
-
-def test_two_cameras_need_serial_numbers():
-    east, west = (CameraSettings(name=name, driver="canon-eos") for name in ("east", "west"))
-    with pytest.raises(ValueError, match="serial_number"):
-        east.check_against([east, west])
-
-
-def test_the_manuals_example_is_valid_and_every_key_is_in_it():
-    manual = (Path(__file__).parents[2] / "docs" / "camera.md").read_text()
-    example = tomllib.loads(manual.split("```toml")[1].split("```")[0])
-    assert CameraSettings(**example["instrument"][0]).aperture == 8
-    assert {key for key in CameraSettings.model_fields if f"`{key}`" not in manual} == {"kind"}
