@@ -89,6 +89,8 @@ class Context:
     stopping: threading.Event = field(default_factory=threading.Event)
     #: The station's clock, which in a simulation is not the system's. Time waits with `time.monotonic`.
     now: Callable[[], int] = times.now
+    #: While an operator asks for a trace, this takes the bytes "sent" and "received", and any "note" as text.
+    trace: Callable[[str, bytes], None] | None = None
 
 
 S = TypeVar("S", bound=Settings)
