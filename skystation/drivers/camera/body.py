@@ -58,7 +58,7 @@ class Body:
 
     def connect(self, serial_number: str | None) -> dict[str, str]:
         """Open the camera, and give its model and USB port."""
-        found = self._detect()
+        found = self.detect()
         if not found:
             raise CameraFault("absent", _ABSENT)
         if serial_number is None and len(found) > 1:
@@ -66,11 +66,7 @@ class Body:
         seen, failure = [], None
         for model, port in found:
             try:
-                self._camera = self._gp.Camera()
-                self._camera.set_port_info(self._port_info(port))
-                self._camera.init()
-                self._widgets = Widgets(self._gp, self._camera, self._patiently)
-                seen.append(self._widgets.serial_number())
+                seen.append(self.identify(port))
                 if serial_number is None or seen[-1].lstrip("0") == serial_number.lstrip("0"):
                     return {"model": model, "port": port}
             except self._error as error:
@@ -80,6 +76,14 @@ class Body:
             "setup", f"the camera's serial number is {', '.join(seen)}, not {serial_number}"
         )
 
+    def identify(self, port: str) -> str:
+        """Open the camera at `port`, and give its serial number."""
+        self._camera = self._gp.Camera()
+        self._camera.set_port_info(self._port_info(port))
+        self._camera.init()
+        self._widgets = Widgets(self._gp, self._camera, self._patiently)
+        return self._widgets.serial_number()
+
     def release(self) -> None:
         if self._camera is not None:
             with suppress(self._error):
@@ -88,7 +92,7 @@ class Body:
 
     def reset(self, model: str | None, port: str | None, serial_number: str | None) -> str:
         """Reset the USB device that was last opened, or if none was, the one camera that can be meant."""
-        found = self._detect()
+        found = self.detect()
         own = [p for m, p in found if (m, p) == (model, port)]
         if not own and serial_number is None and len(found) == 1 and "canon" in found[0][0].lower():
             own = [found[0][1]]
@@ -176,7 +180,7 @@ class Body:
                     raise
             time.sleep(0.1)
 
-    def _detect(self) -> list[tuple[str, str]]:
+    def detect(self) -> list[tuple[str, str]]:
         """Models and ports. A phone on charge is a camera too, so beside a Canon nothing else counts."""
         found = [
             (model, port) for model, port in self._gp.Camera.autodetect().items() if port.startswith("usb:")

@@ -9,14 +9,12 @@ from skystation.drivers.base import Context, Driver, InstrumentError
 from skystation.drivers.camera import exposure
 from skystation.drivers.camera.archive import Archive, Journal
 from skystation.drivers.camera.faults import CameraFault
-from skystation.drivers.camera.process import CameraProcess
+from skystation.drivers.camera.process import START_UP, CameraProcess
 from skystation.drivers.camera.recovery import Recovery
 from skystation.drivers.camera.settings import CameraSettings
 from skystation.records import Bracket, Checkpoint, Event, Level, Record
 from skystation.times import SECOND, span_text
 
-#: For Python to start on a busy machine, whatever the camera's own timeout.
-_START_UP = 30 * SECOND
 _KEEP_ALIVE = 5 * SECOND
 
 
@@ -133,7 +131,7 @@ class CanonEos(Driver[CameraSettings]):
         settings = self.settings
         self._process, self._brackets_by_process = CameraProcess(self.context.stopping), 0
         backend = {"backend": settings.backend, "options": settings.backend_options}
-        self._process.call("load", _START_UP, patience=settings.patience / 1000, **backend)
+        self._process.call("load", START_UP, patience=settings.patience / 1000, **backend)
         return self._process
 
     def _call(self, operation: str, extra: float = 0, /, **arguments: Any) -> Any:
@@ -245,7 +243,7 @@ class CanonEos(Driver[CameraSettings]):
         path = self.context.images.absolute() / frame.path
         try:
             level = self._call(
-                "meter", _START_UP, path=path, raw=frame.format == "raw", circle=self.settings.circle
+                "meter", START_UP, path=path, raw=frame.format == "raw", circle=self.settings.circle
             )
             self._shift += exposure.correction(level)
         except (CameraFault, ValueError) as fault:

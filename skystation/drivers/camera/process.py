@@ -13,8 +13,10 @@ from contextlib import suppress
 from typing import Any
 
 from skystation.drivers.camera.faults import CameraFault
-from skystation.times import span_text
+from skystation.times import SECOND, span_text
 
+#: Milliseconds for Python to start on a busy machine, whatever the camera's own timeout.
+START_UP = 30 * SECOND
 #: Seconds that a call may still take once the daemon is stopping.
 _GRACE = 2.0
 
