@@ -45,7 +45,10 @@ def _from_files(frames: list[Path], hints: Hints, given: dict[str, Any]) -> None
 
     if hints.latitude is None or hints.longitude is None:
         raise typer.BadParameter("frames need the site: give --latitude and --longitude")
-    camera, timed = options.camera_option(**given), timed_files(frame_files(frames), hints.timezone)
+    camera = options.camera_option(**given)
+    notes: list[str] = []
+    timed = timed_files(frame_files(frames), hints.timezone, notes)
+    print_notes(notes)
     _report(
         find_geometry(timed, (hints.latitude, hints.longitude), camera, choose_lens=not given["lens"]), given
     )

@@ -33,7 +33,7 @@ Vignetting = Annotated[
 ]
 Response = Annotated[Path | None, _option("--response", "FILE", "A .rsp file for JPEG frames.")]
 Aperture = Annotated[
-    float | None, _option("--aperture", "N", "The f-number, if the lens does not report it.")
+    float | None, _option("--aperture", "N", "The f-number, in place of any that the frames record.")
 ]
 Saturation = Annotated[
     int | None, _option("--saturation", "LEVEL", "The RAW value at which the sensor clips.")

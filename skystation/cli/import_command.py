@@ -69,6 +69,7 @@ def _import_frames(importer: "Importer", paths: list[Path]) -> bool:
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return False
+    print_notes(result.notes)
     print(result.summary(), file=sys.stderr)
     for reason in result.refused:
         print(f"error: {reason}", file=sys.stderr)

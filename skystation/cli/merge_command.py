@@ -33,11 +33,14 @@ def _seconds(text: str | None, count: int) -> list[float] | None:
 
 def _when(frames: "list[FrameInfo]", hints: Hints) -> tuple[int | None, list[str]]:
     """The time of the first frame, and any problem with the frames' times."""
+    from skystation.formats.exif import zone_notes
+
     clock = [frame.taken.replace(tzinfo=None) for frame in frames if frame.taken]
     span = (max(clock) - min(clock)).total_seconds() * times.SECOND if clock else 0
     problems = [f"the frames were taken {times.span_text(span)} apart"] if span > _LONGEST_BRACKET else []
     if hints.time:
         return hints.moment(), problems
+    print_notes(zone_notes(frames, hints.timezone))
     known = [time for frame in frames if (time := frame.time(hints.timezone)) is not None]
     if clock and not known:
         print_notes(
@@ -95,10 +98,14 @@ def command(
 
     described = [read_frame_info(frame) for frame in frames]
     picture = merge_bracket(
-        bracket_files(described, seconds), camera, size, keep_clipped=keep_clipped
+        bracket_files(described, seconds, aperture), camera, size, keep_clipped=keep_clipped
     ).picture
     time, problems = _when(described, hints)
     picture = replace(picture, problems=(*picture.problems, *problems))
     picture = locate(picture, sun=sun_position, time=time, latitude=hints.latitude, longitude=hints.longitude)
     write_picture(output, picture)
     print_notes(picture.problems)
+    if response and described[0].format == "raw":
+        print_notes(["--response is not used: it is for JPEG frames, and RAW values are linear"])
+    if saturation and described[0].format == "jpeg":
+        print_notes(["--saturation is not used: it is for RAW frames"])

@@ -3,13 +3,14 @@
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal, TypeVar
 
 import numpy as np
 
 from skystation.errors import InputError
+from skystation.formats.as_taken import same_aperture
 from skystation.formats.exif import FrameInfo
 from skystation.formats.frames import Decoded, decode_jpeg, decode_raw
 from skystation.processing.imaging import response
@@ -29,6 +30,10 @@ MOST_FRAMES = 64
 MUCH_CLIPPED, MUCH_DARK = 0.02, 0.5
 #: Frames that are decoded while another is being added.
 _AHEAD = 2
+_PRIORITY = {
+    "raw": "highlight tone priority was on, so the frames are merged at half their stated ISO speed",
+    "jpeg": "highlight tone priority was on, which changes the tone curve",
+}
 
 
 @dataclass(frozen=True)
@@ -38,6 +43,8 @@ class BracketFiles:
     format: Literal["raw", "jpeg"]
     paths: Sequence[Path]
     exposures: Sequence[Exposure]
+    #: What a user of the picture should know about how the exposures were arrived at.
+    problems: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -47,8 +54,13 @@ class MergedBracket:
     clipped: float
 
 
-def bracket_files(frames: Sequence[FrameInfo], seconds: Sequence[float] | None = None) -> BracketFiles:
-    """A bracket from what its files say. Exact `seconds`, one for each frame, replace their shutter times."""
+def bracket_files(
+    frames: Sequence[FrameInfo], seconds: Sequence[float] | None = None, aperture: float | None = None
+) -> BracketFiles:
+    """A bracket from what its files say.
+
+    Exact `seconds`, one for each frame, replace their shutter times, and `aperture` their f-numbers.
+    """
     for frame in frames:
         if frame.format != frames[0].format:
             raise InputError(
@@ -56,14 +68,40 @@ def bracket_files(frames: Sequence[FrameInfo], seconds: Sequence[float] | None =
             )
         if frame.camera and frames[0].camera and frame.camera != frames[0].camera:
             raise InputError(f"{frames[0].path} and {frame.path} come from different cameras")
-        if seconds is None and not (frame.shutter and 1e-9 <= frame.shutter <= 1e5):
+        if seconds is None and not frame.shutter:
             (decode_raw if frame.format == "raw" else decode_jpeg)(
                 frame.path, None, 100
             )  # is it even a frame?
             raise InputError(f"{frame.path} does not record its exposure time: give --exposures")
     seconds = seconds or true_times([frame.shutter or 0 for frame in frames])
-    exposures = [Exposure(f.path.name, t, f.iso, f.aperture) for f, t in zip(frames, seconds, strict=True)]
-    return BracketFiles(frames[0].format, [frame.path for frame in frames], exposures)
+    exposures = [
+        Exposure(frame.path.name, time, frame.iso, aperture or frame.aperture)
+        for frame, time in zip(frames, seconds, strict=True)
+    ]
+    problems = []
+    if aperture and (recorded := _other_apertures(frames, aperture)):
+        problems.append(f"--aperture {aperture:g} is used in place of the {recorded} that the frames record")
+    return with_exposures(frames, exposures, problems)
+
+
+def with_exposures(
+    frames: Sequence[FrameInfo], exposures: Sequence[Exposure], problems: Sequence[str] = ()
+) -> BracketFiles:
+    """A bracket with these `exposures`, less the stop that highlight tone priority holds back from RAW values."""
+    amplified = []
+    for frame, exposure in zip(frames, exposures, strict=True):
+        if frame.format == "raw" and frame.canon.highlight_tone_priority and exposure.iso:
+            exposure = replace(exposure, iso=exposure.iso / 2)
+        amplified.append(exposure)
+    if any(frame.canon.highlight_tone_priority for frame in frames):
+        problems = [*problems, _PRIORITY[frames[0].format]]
+    return BracketFiles(frames[0].format, [frame.path for frame in frames], amplified, problems)
+
+
+def _other_apertures(frames: Sequence[FrameInfo | Exposure], aperture: float) -> str:
+    """The frames' f-numbers that are not `aperture`, as text."""
+    numbers = sorted({frame.aperture for frame in frames if frame.aperture})
+    return " and ".join(f"f/{number:g}" for number in numbers if not same_aperture(number, aperture))
 
 
 def _decoded(decode: Callable[[Path], Decoded[T]], paths: Sequence[Path]) -> Iterator[Decoded[T]]:
@@ -152,7 +190,7 @@ def merge_bracket(
     What is clipped in every frame is black, or with `keep_clipped` the lower bound that the frames give.
     """
     merged, window = merge_frames(files, camera, size)
-    problems, circle = list(merged.problems), camera.circle
+    problems, circle = [*files.problems, *merged.problems], camera.circle
     if circle is None:
         circle, warning = assume_circle(merged.rgb[..., 1], window)
         problems.append(warning)
@@ -167,6 +205,10 @@ def merge_bracket(
     if camera.scale:
         rgb *= camera.scale
     problems += _exposure_problems(files, share, _share_of_sky(merged.dark, window, circle))
+    if camera.aperture and (used := _other_apertures(files.exposures, camera.aperture)):
+        problems.append(
+            f"the frames are merged at their own {used}, not at the configured f/{camera.aperture:g}"
+        )
 
     photometry = "calibrated" if camera.scale else "nominal"
     if unknown := complete_exposures(files.exposures, camera.aperture)[1]:

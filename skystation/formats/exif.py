@@ -4,7 +4,9 @@ import io
 import logging
 import math
 import re
-from dataclasses import dataclass
+import struct
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from pathlib import Path
 from typing import Any, BinaryIO, Literal
@@ -13,6 +15,7 @@ import exifread
 
 from skystation import times
 from skystation.errors import InputError
+from skystation.formats.canon_note import CanonNote, read_canon_note
 
 RAW_SUFFIXES = (".cr2", ".cr3", ".dng", ".nef", ".arw")
 JPEG_SUFFIXES = (".jpg", ".jpeg")
@@ -22,6 +25,18 @@ _OTHER_SUFFIXES = (".png", ".tif", ".tiff", ".bmp", ".pgm")
 _NAMED_TIME = re.compile(
     r"(\d{4})-?(\d\d)-?(\d\d)T(\d\d)[-:_]?(\d\d)[-:_]?(\d\d)(?:[-._]\d{1,6})?(?:Z|\+(\d\d)[-:_]?(\d\d))"
 )
+#: The start of its bracket, with any milliseconds, in the name that a station gives a frame.
+_STATION_TIME = re.compile(r"(?<!\d)(\d{8}T\d{6}(?:\d{3})?)Z_")
+#: What some bodies record, where others record 0, for a lens without contacts.
+PLACEHOLDER_APERTURE = 1.0
+#: The bytes at the start of a file that hold a CR3's tags, or a maker note.
+_HEAD = 1 << 18
+#: The largest ISO speed that fits its tag. A higher one is in another.
+_ISO_OVERFLOW = 65535
+#: Values of ExposureProgram, ExposureMode and WhiteBalance.
+_AUTOMATIC_PROGRAMS = range(2, 9)
+_AUTO_BRACKET = 2
+_AUTO_WHITE_BALANCE = 0
 
 logging.getLogger("exifread").setLevel(logging.CRITICAL)
 
@@ -39,9 +54,31 @@ class FrameInfo:
     #: By the camera's clock; naive unless the camera recorded its offset from UTC.
     taken: datetime | None = None
     camera: str = ""
+    #: Whether the camera chose the exposure, and whether its own bracketing varied it.
+    automatic_exposure: bool = False
+    automatic_bracket: bool = False
+    #: As in `CanonNote`. Other files only tell "auto".
+    white_balance: str | None = None
+    canon: CanonNote = field(default_factory=CanonNote)
+
+    @property
+    def station_time(self) -> int | None:
+        """The start of its bracket in UTC milliseconds, if the frame has the name that a station gave it."""
+        if not (match := _STATION_TIME.search(self.path.name)):
+            return None
+        try:
+            return times.from_datetime(datetime.fromisoformat(f"{match[1][:15]}.{match[1][15:] or 0}Z"))
+        except ValueError:
+            return None
 
     def time(self, zone: tzinfo | None = None) -> int | None:
-        """UTC milliseconds, if the file's own offset, an ISO 8601 time in its name or `zone` settles them."""
+        """UTC milliseconds, by the first of these that there is, or else None.
+
+        A station's name for the frame; the file's own offset; an ISO 8601 time in its name; `zone`. The station
+        sets a body's clock to UTC but cannot change the offset that the body goes on recording.
+        """
+        if self.station_time is not None:
+            return self.station_time
         if self.taken and self.taken.tzinfo:
             return times.from_datetime(self.taken)
         if named := _time_in_name(self.path.name):
@@ -56,6 +93,23 @@ class FrameInfo:
         return early
 
 
+def zone_notes(frames: Sequence[FrameInfo], zone: tzinfo | None) -> list[str]:
+    """A note if `zone` was given, and frames that settle their own time contradict it."""
+    for frame in frames:
+        own = frame.time()
+        if not (zone and frame.taken) or own is None:
+            continue
+        # A frame's name may give the start of its bracket, which is a little earlier than its clock.
+        if abs(own - times.from_datetime(frame.taken.replace(tzinfo=zone))) > 10 * times.MINUTE:
+            by_offset = frame.taken.tzinfo and frame.station_time is None
+            source = "the offset in its EXIF data" if by_offset else "its name"
+            return [
+                f"--timezone is not used for frames that give their own: {frame.path.name} is dated "
+                f"{times.iso(own)} by {source}"
+            ]
+    return []
+
+
 def _time_in_name(name: str) -> datetime | None:
     if not (match := _NAMED_TIME.search(name)):
         return None
@@ -67,21 +121,47 @@ def _time_in_name(name: str) -> datetime | None:
         return None
 
 
-def _tags(path: Path) -> dict[str, Any]:
+def _parsed(source: BinaryIO, details: bool = False) -> dict[str, Any]:
     """Tags by bare name, whichever directory of the file holds them."""
-    with path.open("rb") as file:
-        start = file.read(1 << 18)
-        # CR3 is an ISO media file whose CMT1 and CMT2 boxes each hold a small TIFF.
-        boxes = [start.find(name) for name in (b"CMT1", b"CMT2")] if start[4:11] == b"ftypcrx" else []
-        tags: dict[str, Any] = {}
-        sources: list[BinaryIO] = [io.BytesIO(start[box + 4 :]) for box in boxes if box > 0]
-        for source in sources or [file]:
-            try:
-                found = exifread.process_file(source, details=False, extract_thumbnail=False)
-            except Exception:  # damaged tags fail in many ways; decoding the pixels will judge the file
-                continue
-            tags |= {key.split()[-1]: tag.values for key, tag in found.items() if hasattr(tag, "values")}
-    return tags
+    try:
+        found = exifread.process_file(source, details=details, extract_thumbnail=False)
+    except Exception:  # damaged tags fail in many ways; decoding the pixels will judge the file
+        return {}
+    return {key.split()[-1]: tag for key, tag in found.items() if hasattr(tag, "values")}
+
+
+def _values(source: BinaryIO) -> dict[str, Any]:
+    return {name: tag.values for name, tag in _parsed(source).items()}
+
+
+def _box(head: bytes, name: bytes) -> dict[str, Any]:
+    """The tags in one box of a CR3, which is an ISO media file with a small TIFF in each of several boxes."""
+    start = head.find(name)
+    return _values(io.BytesIO(head[start + len(name) :])) if start > 0 else {}
+
+
+def _maker_note(head: bytes) -> dict[str, Any]:
+    """The tags of a Canon's maker note in a JPEG or a CR2, undecoded as they are in a CR3."""
+    note = _parsed(io.BytesIO(head), details=True).get("MakerNote")
+    if note is None:
+        return {}
+    tiff = head if head[:2] in (b"II", b"MM") else head.partition(b"Exif\0\0")[2]
+    # The note is a directory like any other, so it is read by making it the file's first.
+    pointer = struct.pack("<I" if tiff[:2] == b"II" else ">I", note.field_offset)
+    return _values(io.BytesIO(tiff[:4] + pointer + tiff[8:]))
+
+
+def _tags(file: BinaryIO) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The standard tags, and those of a Canon's maker note."""
+    head = file.read(_HEAD)
+    if head[4:11] == b"ftypcrx":
+        return _box(head, b"CMT1") | _box(head, b"CMT2"), _box(head, b"CMT3")
+    tags = _values(file)
+    return tags, _maker_note(head) if str(tags.get("Make")).startswith("Canon") else {}
+
+
+def _code(values: Any) -> int | None:
+    return values[0] if isinstance(values, list) and values and isinstance(values[0], int) else None
 
 
 def _positive(values: Any) -> float | None:
@@ -106,13 +186,32 @@ def _taken(tags: dict[str, Any]) -> datetime | None:
 
 
 def read_frame_info(path: Path) -> FrameInfo:
-    tags = _tags(path)
+    with path.open("rb") as file:
+        return _frame_info(file, path)
+
+
+def frame_info(data: bytes, name: str) -> FrameInfo:
+    """`read_frame_info` for a file that is still in memory."""
+    return _frame_info(io.BytesIO(data), Path(name))
+
+
+def _frame_info(file: BinaryIO, path: Path) -> FrameInfo:
+    tags, note_tags = _tags(file)
+    note = read_canon_note(note_tags)
+    shutter = _positive(tags.get("ExposureTime"))
+    iso = _positive(tags.get("ISOSpeedRatings"))
+    aperture = _positive(tags.get("FNumber"))
+    automatic_balance = _code(tags.get("WhiteBalance")) == _AUTO_WHITE_BALANCE
     return FrameInfo(
         path,
         "jpeg" if path.suffix.lower() in JPEG_SUFFIXES + _OTHER_SUFFIXES else "raw",
-        shutter=_positive(tags.get("ExposureTime")),
-        iso=_positive(tags.get("ISOSpeedRatings")),
-        aperture=_positive(tags.get("FNumber")),
+        shutter=shutter if shutter and 1e-9 <= shutter <= 1e5 else None,
+        iso=_positive(tags.get("RecommendedExposureIndex")) if iso == _ISO_OVERFLOW else iso,
+        aperture=None if aperture == PLACEHOLDER_APERTURE else aperture,
         taken=_taken(tags),
         camera=" ".join(str(tags.get(name, "")).strip() for name in ("Model", "BodySerialNumber")).strip(),
+        automatic_exposure=_code(tags.get("ExposureProgram")) in _AUTOMATIC_PROGRAMS,
+        automatic_bracket=_code(tags.get("ExposureMode")) == _AUTO_BRACKET,
+        white_balance=note.white_balance or ("auto" if automatic_balance else None),
+        canon=note,
     )

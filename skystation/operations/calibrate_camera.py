@@ -14,7 +14,7 @@ import sqlalchemy as sa
 from skystation import times
 from skystation.config.station import Config
 from skystation.errors import InputError
-from skystation.formats.exif import read_frame_info
+from skystation.formats.exif import read_frame_info, zone_notes
 from skystation.formats.frames import decode_jpeg, decode_raw
 from skystation.processing.imaging.camera import LENSES, CameraCalibration
 from skystation.processing.imaging.scale import ScaleFit, fit_scale
@@ -117,11 +117,15 @@ def find_geometry(
     return Geometry(fit, sizes.total(), notes)
 
 
-def timed_files(paths: Sequence[Path], zone: tzinfo | None) -> list[TimedFrame]:
-    """Frames with the times that their EXIF data or their names give."""
+def timed_files(
+    paths: Sequence[Path], zone: tzinfo | None, notes: list[str] | None = None
+) -> list[TimedFrame]:
+    """Frames with the times that their names or their EXIF data give. Any remark is added to `notes`."""
+    described = [read_frame_info(path) for path in paths]
+    if notes is not None:
+        notes += zone_notes(described, zone)
     frames = []
-    for path in paths:
-        info = read_frame_info(path)
+    for path, info in zip(paths, described, strict=True):
         if (time := info.time(zone)) is None:
             if info.taken:
                 raise InputError(

@@ -13,7 +13,7 @@ from skystation import times
 from skystation.config.station import Config
 from skystation.errors import InputError
 from skystation.files import atomic, make_directory, safe_name, sha256_of
-from skystation.formats.exif import JPEG_SUFFIXES, RAW_SUFFIXES, FrameInfo, read_frame_info
+from skystation.formats.exif import JPEG_SUFFIXES, RAW_SUFFIXES, FrameInfo, read_frame_info, zone_notes
 from skystation.processing.imaging.camera import CameraCalibration
 from skystation.processing.imaging.shutter import shutter_label, true_times
 from skystation.records import Bracket, Event, Frame, Signal
@@ -42,6 +42,8 @@ class BracketImport:
     refused: list[str] = field(default_factory=list)
     calibrated: bool = True
     dry_run: bool = False
+    #: What the user should know about how the frames were read.
+    notes: list[str] = field(default_factory=list)
 
     def summary(self) -> str:
         added = "would be added" if self.dry_run else "added"
@@ -121,12 +123,22 @@ def _shots(paths: Sequence[Path], zone: tzinfo | None, given: int | None, refuse
     return shots
 
 
+def _continues(group: Sequence[_Shot], shot: _Shot) -> bool:
+    """A station's names say which frames belong together.
+
+    Any other bracket ends at a pause, or where one of its exposures comes round again.
+    """
+    named, named_before = shot.files[0].station_time, group[-1].files[0].station_time
+    if named is not None or named_before is not None:
+        return named == named_before
+    repeats = any(other.setting == shot.setting for other in group)
+    return not repeats and shot.time - group[-1].end <= LONGEST_PAUSE
+
+
 def _group(shots: Sequence[_Shot]) -> Iterator[list[_Shot]]:
-    """A bracket ends at a pause, or where one of its exposures comes round again."""
     group: list[_Shot] = []
     for shot in shots:
-        repeats = any(other.setting == shot.setting for other in group)
-        if group and (repeats or shot.time - group[-1].end > LONGEST_PAUSE):
+        if group and not _continues(group, shot):
             yield group
             group = []
         group.append(shot)
@@ -228,6 +240,8 @@ def import_brackets(
         return result
     if time is not None and groups[1:]:
         raise InputError(f"--time is for one bracket, and the exposures of these frames make {len(groups)}")
+    if time is None:
+        result.notes += zone_notes([shot.files[0] for group in groups for shot in group], timezone)
     result.calibrated = dry_run or _declare(config, database, result.instrument)
     usual = Counter(map(len, groups)).most_common(1)[0][0]
     try:

@@ -13,7 +13,7 @@ from skystation.figures.sky_maps import map_figure, scan_figure
 from skystation.formats import text
 from skystation.formats.bracket import assume_circle
 from skystation.formats.eko import EkoFile, looks_like_eko
-from skystation.formats.exif import read_frame_info
+from skystation.formats.exif import read_frame_info, zone_notes
 from skystation.formats.frames import decode_jpeg
 from skystation.formats.hints import Hints
 from skystation.formats.irradiance.model import Notes
@@ -87,6 +87,8 @@ def _frame(path: Path, request: MapRequest) -> SkyPicture:
         circle, warning = assume_circle(values[..., 1], decoded.window)
         camera, problems = camera.model_copy(update={"circle": circle}), [warning]
     problems.append("grey values are in proportion to light only if the camera is linear, which most are not")
+    if request.hints.time is None:
+        problems += zone_notes([info], request.hints.timezone)
     rgb = project(values, np.zeros(values.shape[:2], dtype=bool), decoded.window, camera, maps.SIZE)[0]
     return SkyPicture(rgb, time=info.time(request.hints.timezone), problems=tuple(problems))
 

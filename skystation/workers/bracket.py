@@ -11,7 +11,9 @@ from skystation import times
 from skystation.config.station import Config
 from skystation.errors import InputError
 from skystation.files import make_directory
-from skystation.formats.bracket import BracketFiles, MergedBracket, merge_bracket
+from skystation.formats.as_taken import IMAGE_SIZE, as_taken, has_manual_lens
+from skystation.formats.bracket import MergedBracket, merge_bracket, with_exposures
+from skystation.formats.exif import read_frame_info
 from skystation.formats.pictures import write_picture
 from skystation.processing.imaging.camera import CameraCalibration
 from skystation.processing.imaging.classify import VERSION, classify_picture
@@ -32,6 +34,10 @@ from skystation.workers.sky_rows import SkyRows, headline
 _NO_CIRCLE = (
     "the camera's circle is not calibrated, so its brackets are kept but not merged: "
     "run `skystation calibrate camera`, and then `skystation reprocess`"
+)
+_PRIORITY_UNKNOWN = (
+    "the camera's ISO speeds started at 200: if highlight tone priority was on, RAW luminance is half of what "
+    "it should be"
 )
 
 
@@ -114,7 +120,9 @@ class _Work:
     def merge(self, intact: list[Frame], camera: CameraCalibration) -> None:
         if not intact:
             raise InputError("no frame of the bracket is intact")
-        merged = self._merged(intact, camera)
+        if camera.aperture and has_manual_lens(self._bracket.settings):  # Only the owner knows its ring.
+            intact = [replace(frame, aperture=camera.aperture) for frame in intact]
+        merged = self._merged(self._as_taken(intact), camera)
         self._problems += merged.picture.problems
         picture = replace(merged.picture, site=self._site)
         if self._bracket.flags & Flag.CLOCK_WRONG:
@@ -125,14 +133,35 @@ class _Work:
         self._row |= {"format": intact[0].format, "frames": len(intact), "photometry": picture.photometry}
         self._row |= {"clipped": round(merged.clipped, 6), "path": self._archive(picture)}
 
-    def _merged(self, intact: list[Frame], camera: CameraCalibration) -> MergedBracket:
-        paths = [self._config.storage.images / frame.path for frame in intact]
-        exposures = [
-            Exposure(p.name, f.exposure, f.iso, f.aperture) for p, f in zip(paths, intact, strict=True)
+    def _as_taken(self, intact: list[Frame]) -> list[Frame]:
+        """The frames with the exposures that their files state, also where the stored ones were taken on trust."""
+        bracket = as_taken(replace(self._bracket, frames=intact), self._config.storage.images)
+        differences = dict(bracket.settings.get("differences", {}))
+        warned_of = self._bracket.settings.get("differences", {})
+        self.events += [
+            Event(bracket.time, "warning", bracket.instrument, "camera_differs", sentence)
+            for setting, sentence in differences.items()
+            if setting not in warned_of
         ]
+        reduced = differences.pop(IMAGE_SIZE, None)
+        self._problems += differences.values()
+        if reduced:
+            raise InputError(f"{reduced}, so the camera's circle does not fit these frames")
+        return bracket.frames
+
+    def _merged(self, frames: list[Frame], camera: CameraCalibration) -> MergedBracket:
+        described = [read_frame_info(self._config.storage.images / frame.path) for frame in frames]
+        exposures = [
+            Exposure(info.path.name, frame.exposure, frame.iso, frame.aperture)
+            for info, frame in zip(described, frames, strict=True)
+        ]
+        files_do_not_say = described[0].canon.highlight_tone_priority is None
+        if self._bracket.settings.get("iso_from_200") and files_do_not_say:
+            self._problems.append(_PRIORITY_UNKNOWN)
         across = max(SMALLEST, 2 * round(camera.circle[2])) if camera.circle else SMALLEST
-        files = BracketFiles(intact[0].format, paths, exposures)
-        return merge_bracket(files, camera, min(self._config.images.size, across))
+        return merge_bracket(
+            with_exposures(described, exposures), camera, min(self._config.images.size, across)
+        )
 
     def _classify(self, picture: SkyPicture) -> None:
         bracket, settings = self._bracket, self._config.sky

@@ -20,9 +20,9 @@ def _scale(labels: str, per_stop: int) -> dict[float, float]:
     return {float(Fraction(label)): 2 ** (5 - step / per_stop) for step, label in enumerate(labels.split())}
 
 
-# libgphoto2 writes three third-stop times differently, to tell them from the half-stop ones.
+# libgphoto2 writes 20.3, 10.3 and 6.3 to tell the two scales apart. Its 20.3 is the half stop, 22.6 s.
 _BY_THIRDS = _scale(_THIRDS, 3) | {20.3: 2 ** (13 / 3), 10.3: 2 ** (10 / 3), 6.3: 2 ** (8 / 3)}
-_BY_HALVES = _scale(_HALVES, 2)
+_BY_HALVES = _scale(_HALVES, 2) | {20.3: 2 ** (9 / 2)}
 
 
 def _look_up(seconds: float, scale: dict[float, float]) -> float | None:
