@@ -1,4 +1,7 @@
-"""Sets up the simulated camera, and makes it fail. `camera_backend` is the camera itself."""
+"""Sets up the simulated camera, and makes it fail.
+
+The camera itself is either `eos`, beneath the real libgphoto2, or `camera_backend`, which stands for the library.
+"""
 
 import json
 from pathlib import Path
@@ -9,6 +12,8 @@ from skystation.simulator.sky import SimulatedSky
 
 #: Centre x, centre y and radius of the horizon in the simulated frames, in pixels from the top left corner.
 CIRCLE = (196.0, 142.0, 132.0)
+#: The keys of an instrument that describe the simulated lens.
+LENS: dict[str, Any] = {"circle": list(CIRCLE), "lens": "equisolid"}
 
 Fault = Literal[
     # At a capture:
@@ -25,6 +30,7 @@ Fault = Literal[
     # At opening:
     "absent",
     "claimed",
+    "mute",  # it answers, but sends no properties
     # At a change of shutter time:
     "deaf",  # accepted and ignored
 ]
@@ -46,8 +52,7 @@ def camera_settings(sky: SimulatedSky, faults: "CameraFaults | None" = None, **b
     options |= {"body": body} if body else {}
     return {
         "driver": "canon-eos",
-        "circle": list(CIRCLE),
-        "lens": "equisolid",
+        **LENS,
         "backend": "skystation.simulator.camera_backend",
         "backend_options": options,
     }

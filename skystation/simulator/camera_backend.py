@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 from skystation.model import Site
 from skystation.simulator import camera_frames
 from skystation.simulator.camera import CameraFaults, Fault
+from skystation.simulator.camera_tags import BodyState
 from skystation.simulator.sky import SimulatedSky
 
 GP_CAPTURE_IMAGE, GP_FILE_TYPE_NORMAL = 0, 1
@@ -178,6 +179,8 @@ class Camera:
     def init(self) -> None:
         if _strikes("claimed"):
             raise GPhoto2Error(GP_ERROR_IO_USB_CLAIM)
+        if _strikes("mute"):
+            self._values = {name: self._values[name] for name in ("manufacturer", "cameramodel")}
 
     def exit(self) -> None:
         self._files.clear()
@@ -220,7 +223,10 @@ class Camera:
         label, format = self._values["shutterspeed"], self._values["imageformat"]
         seconds = 2 ** (round(3 * math.log2(Fraction(label))) / 3)
         aperture = float(self._values.get("aperture", _MANUAL_APERTURE))
-        shot = camera_frames.Shot(self._clock * 1000, label, seconds, int(self._values["iso"]), aperture)
+        state = BodyState(_MODEL, reports_aperture="aperture" in self._values)
+        shot = camera_frames.Shot(
+            self._clock * 1000, label, seconds, int(self._values["iso"]), aperture, state
+        )
         scene = camera_frames.scene(_Roof.sky, shot.time)
         paths = []
         for mark, suffix, render in (("RAW", "dng", camera_frames.dng), ("L", "jpg", camera_frames.jpeg)):

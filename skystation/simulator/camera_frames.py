@@ -16,7 +16,9 @@ from numpy.typing import NDArray
 
 from skystation import times
 from skystation.processing.sky.cie import angular_distance
+from skystation.simulator import camera_tags
 from skystation.simulator.camera import CIRCLE
+from skystation.simulator.camera_tags import BodyState, Tag
 from skystation.simulator.sky import EFFICACY, SimulatedSky
 
 WIDTH, HEIGHT = 384, 288
@@ -38,6 +40,8 @@ class Shot(NamedTuple):
     seconds: float
     iso: int
     aperture: float
+    #: With this, the files are tagged as a Canon's.
+    body: BodyState | None = None
 
 
 @lru_cache(maxsize=1)
@@ -73,9 +77,30 @@ def _stamp(shot: Shot) -> str:
     return f"{times.to_datetime(shot.time):%Y:%m:%d %H:%M:%S}"
 
 
+def _camera_tags(shot: Shot) -> list[Tag]:
+    make, model = ("Canon", shot.body.model) if shot.body else ("skystation", "Simulated camera")
+    return [(camera_tags.MAKE, "s", 0, make), (camera_tags.MODEL, "s", 0, model)]
+
+
+def _exposure_tags(shot: Shot) -> list[Tag]:
+    aperture = 0 if shot.body and not shot.body.reports_aperture else shot.aperture
+    tags: list[Tag] = [
+        (33434, "2I", 1, _ratio(shot.shutter)),  # ExposureTime
+        (33437, "2I", 1, _ratio(aperture)),  # FNumber
+        (34855, "H", 1, shot.iso),
+        (36867, "s", 0, _stamp(shot)),  # DateTimeOriginal
+    ]
+    if shot.body:
+        note = camera_tags.maker_note(shot.body, 0)
+        tags += [*camera_tags.mode_tags(shot.body), (camera_tags.MAKER_NOTE, "B", len(note), note)]
+    return tags
+
+
 def dng(luminance: NDArray[np.float32], shot: Shot) -> bytes:
     """An RGGB mosaic with black level, shot noise, read noise and clipping."""
     response = np.tile(_RESPONSE[[[0, 1], [1, 2]]], (HEIGHT // 2, WIDTH // 2))
+    if shot.body and shot.body.highlight_tone_priority:  # The sensor is amplified one stop less.
+        response /= 2
     counts = np.minimum(_signal(luminance, shot) * response, 2) * (WHITE - BLACK)
     counts += _noise(shot, counts.shape) * np.sqrt(_READ_NOISE**2 + counts / _ELECTRONS_PER_COUNT)
     mosaic = np.clip(np.rint(counts + BLACK), 0, CLIP).astype(np.uint16)
@@ -84,14 +109,10 @@ def dng(luminance: NDArray[np.float32], shot: Shot) -> bytes:
         return [part for number in numbers.flat for part in (round(number * 10_000), 10_000)]
 
     tags: list[Any] = [
-        (271, "s", 0, "skystation"),
-        (272, "s", 0, "Simulated camera"),
+        *_camera_tags(shot),
+        *_exposure_tags(shot),
         (33421, "H", 2, (2, 2)),  # CFARepeatPatternDim
         (33422, "B", 4, (0, 1, 1, 2)),  # CFAPattern
-        (33434, "2I", 1, _ratio(shot.shutter)),  # ExposureTime
-        (33437, "2I", 1, _ratio(shot.aperture)),  # FNumber
-        (34855, "H", 1, shot.iso),
-        (36867, "s", 0, _stamp(shot)),  # DateTimeOriginal
         (50706, "B", 4, (1, 4, 0, 0)),  # DNGVersion
         (50708, "s", 0, "skystation simulated camera"),
         (50714, "H", 1, BLACK),
@@ -102,7 +123,15 @@ def dng(luminance: NDArray[np.float32], shot: Shot) -> bytes:
     ]
     file = io.BytesIO()
     tifffile.imwrite(file, mosaic, photometric=32803, extratags=tags, metadata=None, subfiletype=0)
-    return file.getvalue()
+    return _with_note_in_place(file.getvalue(), shot)
+
+
+def _with_note_in_place(tiff: bytes, shot: Shot) -> bytes:
+    """A maker note points at its values from the TIFF header, so it is made again once its place is known."""
+    if not shot.body:
+        return tiff
+    draft = camera_tags.maker_note(shot.body, 0)
+    return tiff.replace(draft, camera_tags.maker_note(shot.body, tiff.index(draft)), 1)
 
 
 def jpeg(luminance: NDArray[np.float32], shot: Shot) -> bytes:
@@ -118,15 +147,10 @@ def jpeg(luminance: NDArray[np.float32], shot: Shot) -> bytes:
 
 
 def _exif(shot: Shot) -> bytes:
-    """A TIFF header, a directory that points to the EXIF directory, that one, and its values."""
-    exif_at, values_at = 26, 26 + 2 + 4 * 12 + 4
-    entries = [(33434, 5, 1, values_at), (33437, 5, 1, values_at + 8), (34855, 3, 1, shot.iso)]
-    entries.append((36867, 2, 20, values_at + 16))
-    return b"".join(
-        [
-            struct.pack("<2sHIHHHIII", b"II", 42, 8, 1, 34665, 4, 1, exif_at, 0),
-            struct.pack("<H", len(entries)),
-            *(struct.pack("<HHII", *entry) for entry in entries),
-            struct.pack("<5I20s", 0, *_ratio(shot.shutter), *_ratio(shot.aperture), _stamp(shot).encode()),
-        ]
-    )
+    """A TIFF header, the EXIF directory, and the first directory, which points to that one."""
+    header_size = 8
+    exif = camera_tags.directory(_exposure_tags(shot), header_size)
+    first_at = header_size + len(exif)
+    first = [*_camera_tags(shot), (camera_tags.EXIF_DIRECTORY, "I", 1, header_size)]
+    tiff = struct.pack("<2sHI", b"II", 42, first_at) + exif + camera_tags.directory(first, first_at)
+    return _with_note_in_place(tiff, shot)

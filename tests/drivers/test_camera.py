@@ -13,6 +13,7 @@ import rawpy
 from skystation import files
 from skystation.drivers.base import Disconnected, InstrumentError, WrongInstrument
 from skystation.drivers.camera import archive, exposure
+from skystation.drivers.camera.detect import attached_cameras
 from skystation.drivers.camera.faults import CameraFault
 from skystation.drivers.camera.metering import exif_exposure
 from skystation.records import Bracket, Event
@@ -55,7 +56,9 @@ def test_a_bracket_of_pairs_is_archived_with_true_times(roof):
 def test_the_driver_itself_loads_no_camera_or_image_library():
     script = "import sys, skystation.drivers.camera.canon, skystation.simulator.camera; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
-    assert not {"gphoto2", "cv2", "rawpy", "tifffile", "pandas", "scipy"} & set(loaded.stdout.split())
+    assert not {"gphoto2", "cv2", "rawpy", "tifffile", "pandas", "scipy", "pvlib", "matplotlib"} & set(
+        loaded.stdout.split()
+    )
 
 
 @pytest.mark.parametrize(
@@ -322,6 +325,7 @@ def test_capture_and_usb_reset_through_real_libgphoto2_and_its_virtual_camera(ro
     camera = roof.start(
         backend="gphoto2", backend_options={}, format="jpeg", shutters=["1/200", "1/100", "1"]
     )
+    assert [(found.port, found.problem) for found in attached_cameras()] == [("usb:001,001", "")]
     assert camera.open().startswith("VC, ")
     assert [frame.shutter for frame in roof.bracket().frames] == ["0.0050s", "0.0100s", "1.0000s"]
     assert list(roof.stored().values()) == [b"any bytes"] * 3

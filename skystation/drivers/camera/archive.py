@@ -4,7 +4,8 @@
     <camera>/journal/000000042.jsonl
 
 A journal gets a line before each exposure. A `Bracket` is always made from it and from the files on disk, so
-one that was cut short by a crash is put together by the same code as any other.
+one that was cut short by a crash is put together by the same code as any other. The journal has what was asked
+for, and the files have what the camera did.
 """
 
 import json
@@ -17,6 +18,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from skystation import files, times
+from skystation.formats.as_taken import as_taken
 from skystation.records import Bracket, Frame
 
 #: A journal outlives its bracket by this many seconds or brackets, since storing it takes a while.
@@ -110,9 +112,10 @@ class Archive:
             return None
         end = max(head["time"], *(frame.time + round(frame.exposure * 1000) for frame in frames))
         problem = entries[-1].get("problem", _CRASH) if problem is None else problem
-        return Bracket(
+        asked = Bracket(
             self._instrument, head["time"], end, frames, head["planned"], problem, head["settings"]
         )
+        return as_taken(asked, self._root)
 
     def _frame(self, path: Path, shot: dict[str, Any]) -> Frame:
         checksum = files.sha256_of(path)

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from pathlib import PurePosixPath
 from typing import Any
 
 from skystation.drivers.base import Context, Driver, InstrumentError
@@ -12,6 +13,7 @@ from skystation.drivers.camera.faults import CameraFault
 from skystation.drivers.camera.process import START_UP, CameraProcess
 from skystation.drivers.camera.recovery import Recovery
 from skystation.drivers.camera.settings import CameraSettings
+from skystation.formats.as_taken import SHUTTER_TIME
 from skystation.records import Bracket, Checkpoint, Event, Level, Record
 from skystation.times import SECOND, span_text
 
@@ -73,9 +75,9 @@ class CanonEos(Driver[CameraSettings]):
             self.context.emit(self._checkpoint())
             raise (fault or CameraFault("disk", "the frames vanished from the archive")).public()
         self._brackets_by_process += 1
-        records: list[Record] = [bracket, *self._advice(setup)]
+        records: list[Record] = [bracket, *self._advice(setup), *self._differences(bracket)]
         if fault:
-            taken = len({frame.shutter for frame in bracket.frames})
+            taken = len({PurePosixPath(frame.path).stem for frame in bracket.frames})
             message = (
                 f"{len(bracket.frames)} files of {taken} exposures, of {bracket.planned} planned: {fault}"
             )
@@ -92,7 +94,7 @@ class CanonEos(Driver[CameraSettings]):
             self._recover()
         if self._process is not None:
             try:
-                self._process.call("keep_alive", _KEEP_ALIVE)
+                self._process.call("keep_alive", _KEEP_ALIVE + self.settings.patience)
             except CameraFault as fault:
                 self.close()
                 if fault.cause != "stopping":
@@ -120,6 +122,8 @@ class CanonEos(Driver[CameraSettings]):
         self._actuations = max(self._actuations, self._archive.actuations)
         for bracket in brackets:
             self.context.emit(bracket)
+            for warning in self._differences(bracket):
+                self.context.emit(warning)
         if brackets:
             message = (
                 f"recovered {sum(len(b.frames) for b in brackets)} frames that may not have been recorded"
@@ -129,7 +133,8 @@ class CanonEos(Driver[CameraSettings]):
 
     def _spawn(self) -> CameraProcess:
         settings = self.settings
-        self._process, self._brackets_by_process = CameraProcess(self.context.stopping), 0
+        self._process = CameraProcess(self.context.stopping, self.context.trace)
+        self._brackets_by_process = 0
         backend = {"backend": settings.backend, "options": settings.backend_options}
         self._process.call("load", START_UP, patience=settings.patience / 1000, **backend)
         return self._process
@@ -144,7 +149,7 @@ class CanonEos(Driver[CameraSettings]):
         if self._process is None:
             try:
                 self._spawn()
-                self._device = self._call("connect", serial_number=settings.serial_number)
+                self._device = self._call("connect", serial_number=settings.serial_number, port=settings.port)
             except CameraFault:
                 self.close()
                 raise
@@ -180,7 +185,8 @@ class CanonEos(Driver[CameraSettings]):
 
     def _bracket(self, slot: int, setup: dict[str, Any]) -> tuple[Bracket | None, CameraFault | None]:
         plan: list[exposure.Exposure] = setup["plan"]
-        with self._archive.journal(slot, len(plan), setup["settings"] | {"shift": self._shift}) as journal:
+        settings = setup["settings"] | {"shift": self._shift, "format": self.settings.format}
+        with self._archive.journal(slot, len(plan), settings) as journal:
             try:
                 fault = self._expose(journal, plan)
             except CameraFault as error:
@@ -201,7 +207,8 @@ class CanonEos(Driver[CameraSettings]):
                 if began is not None and time.monotonic() - began > self.settings.bracket_limit / 1000:
                     raise CameraFault("refused", f"it outlasted {span_text(self.settings.bracket_limit)}")
                 try:
-                    self._shoot(journal, number, shot)
+                    if lacking := self._shoot(journal, number, shot):
+                        blemish = CameraFault("refused", lacking, fired=True)
                     break
                 except CameraFault as fault:
                     if not self._remedy(fault):
@@ -211,7 +218,8 @@ class CanonEos(Driver[CameraSettings]):
             began = began or time.monotonic()
         return blemish
 
-    def _shoot(self, journal: Journal, number: int, shot: exposure.Exposure) -> None:
+    def _shoot(self, journal: Journal, number: int, shot: exposure.Exposure) -> str:
+        """Take one exposure. Gives what is wrong if only one file of a pair came."""
         setup = self._connect()
         frame = {
             "shutter": shot.shutter,
@@ -223,12 +231,11 @@ class CanonEos(Driver[CameraSettings]):
             number=number, frame=frame | {"time": self.context.now()}, actuations=self._actuations + 1
         )
         self._actuations += 1
-        # Long-exposure noise reduction takes as long again.
-        extra = 2 * shot.seconds * SECOND + 2 * self.settings.patience
+        # Long-exposure noise reduction takes as long again, and a leftover file may start that wait afresh.
+        extra = 4 * shot.seconds * SECOND + 2 * self.settings.patience
         try:
-            self._call(
-                "shoot", extra, formats=self._formats, stem=journal.frame_stem(number), **shot._asdict()
-            )
+            stem = journal.frame_stem(number)
+            return str(self._call("shoot", extra, formats=self._formats, stem=stem, **shot._asdict()))
         except CameraFault as fault:
             self._actuations -= not fault.fired
             raise
@@ -239,6 +246,8 @@ class CanonEos(Driver[CameraSettings]):
         )
         if len(frames) < bracket.planned or self._process is None or self.context.stopping.is_set():
             return
+        if SHUTTER_TIME in bracket.settings.get("differences", {}):
+            return  # The middle frame does not show where the bracket stands.
         frame = frames[len(frames) // 2]
         path = self.context.images.absolute() / frame.path
         try:
@@ -256,6 +265,13 @@ class CanonEos(Driver[CameraSettings]):
         new = [advice for advice in setup["advice"] if advice not in self._advised]
         self._advised = setup["advice"]
         return [self._event("warning", "camera_setup", advice) for advice in new]
+
+    def _differences(self, bracket: Bracket) -> list[Event]:
+        """A warning for each setting in which the bracket's files differ from what was asked for."""
+        return [
+            self._event("warning", "camera_differs", f"{sentence}; the frames are kept")
+            for sentence in bracket.settings.get("differences", {}).values()
+        ]
 
     def _checkpoint(self) -> Checkpoint:
         state = {"actuations": self._actuations, "brackets": self._archive.sequence, "shift": self._shift}

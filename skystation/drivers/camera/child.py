@@ -29,6 +29,9 @@ class _Operations:
         with self.body.translating(operation):
             return getattr(self.body, operation)(**arguments)
 
+    def read_log(self) -> list[str]:
+        return self.body.library.read_log() if self.body else []
+
     def _load(self, backend: str, options: dict[str, Any], patience: float) -> None:
         try:
             module = importlib.import_module(backend)
@@ -48,15 +51,16 @@ def main(parent: int) -> None:
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     replies = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(2, 1)  # Whatever a library prints must not pass for a reply.
+    requests = os.fdopen(os.dup(0))  # libgphoto2 closes descriptor 0 when it leaves a camera on a network.
     operations = _Operations()
-    for line in sys.stdin:
+    for line in requests:
         try:
             reply = {"result": operations.run(*json.loads(line))}
         except CameraFault as fault:
             reply = {"fault": [fault.cause, str(fault), fault.fired]}
         except Exception as error:
             reply = {"fault": ["refused", f"{type(error).__name__} in the camera's process: {error}", True]}
-        replies.write(json.dumps(reply) + "\n")
+        replies.write(json.dumps(reply | {"log": operations.read_log()}) + "\n")
     if operations.body:
         operations.body.release()
 

@@ -1,20 +1,13 @@
 """Looks into frames. Only the child process imports this module, and it loads a decoder only to use it."""
 
-import io
-import logging
 from collections.abc import Sequence
+
+from skystation.formats.exif import frame_info
 
 
 def exif_exposure(data: bytes) -> float | None:
     """The seconds that a file says it was exposed for, if it says."""
-    import exifread
-
-    logging.getLogger("exifread").setLevel(logging.CRITICAL)
-    try:
-        tags = exifread.process_file(io.BytesIO(data), details=False, extract_thumbnail=False)
-        return float((tags.get("EXIF ExposureTime") or tags["Image ExposureTime"]).values[0]) or None
-    except Exception:  # A frame is worth keeping whatever a reader makes of its header.
-        return None
+    return frame_info(data, "").shutter
 
 
 def sky_level(path: str, raw: bool, circle: Sequence[float] | None) -> float:

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import threading
 import time
+from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any
@@ -19,13 +20,19 @@ from skystation.times import SECOND, span_text
 START_UP = 30 * SECOND
 #: Seconds that a call may still take once the daemon is stopping.
 _GRACE = 2.0
+#: A backend's options may hold a password.
+_NEVER_TRACED = ("options",)
 
 
 class CameraProcess:
-    """One child, which answers each line of JSON with one. After a fault of cause "dead" it is gone."""
+    """One child, which answers each line of JSON with one. After a fault of cause "dead" it is gone.
 
-    def __init__(self, stopping: threading.Event) -> None:
+    `trace` is given a note of each call, of its answer, and of the errors that libgphoto2 logged meanwhile.
+    """
+
+    def __init__(self, stopping: threading.Event, trace: Callable[[str, bytes], None] | None = None) -> None:
         self._stopping = stopping
+        self._trace = trace
         started: Future[subprocess.Popen[bytes]] = Future()
         threading.Thread(target=_keep, args=(started,), name="camera child", daemon=True).start()
         try:
@@ -37,12 +44,29 @@ class CameraProcess:
 
     def call(self, operation: str, timeout: float, /, **arguments: Any) -> Any:
         """Run an operation of `child` and give its result. `timeout` is in milliseconds."""
+        shown = {name: value for name, value in arguments.items() if name not in _NEVER_TRACED}
+        self._note(f"{operation} {json.dumps(shown, default=str)}")
+        try:
+            result = self._exchange(operation, timeout, arguments)
+        except CameraFault as fault:
+            self._note(f"{operation} gave the fault: {fault}")
+            raise
+        self._note(f"{operation} gave {json.dumps(result)}")
+        return result
+
+    def _exchange(self, operation: str, timeout: float, arguments: dict[str, Any]) -> Any:
         with suppress(BrokenPipeError):  # Reading tells how it died.
             self._requests.write(json.dumps([operation, arguments], default=str).encode() + b"\n")
         reply = json.loads(self._line(operation, timeout))
+        for line in reply["log"]:
+            self._note(f"libgphoto2: {line}")
         if "fault" in reply:
             raise CameraFault(*reply["fault"])
         return reply["result"]
+
+    def _note(self, text: str) -> None:
+        if self._trace:
+            self._trace("note", text.encode(errors="replace"))
 
     def _line(self, operation: str, timeout: float) -> bytes:
         poller = select.poll()

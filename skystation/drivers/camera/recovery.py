@@ -51,7 +51,7 @@ class Recovery:
         while self._rung < len(_RUNGS):
             rung = _RUNGS[self._rung]
             self._rung += 1
-            if rung == "usb_reset" and fault.cause == "absent":
+            if rung == "usb_reset" and (fault.cause == "absent" or self._settings.port):
                 continue
             if rung == "power_cycle" and not self._settings.power_cycle:
                 continue

@@ -1,6 +1,7 @@
 """The keys of a camera's ``[[instrument]]`` table."""
 
 from collections.abc import Sequence
+from ipaddress import IPv4Address
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator
@@ -10,6 +11,8 @@ from skystation.model import Duration, duration
 from skystation.processing.imaging.camera import CameraCalibration
 from skystation.processing.imaging.shutter import nominal_time
 from skystation.records import Signal
+
+_PTPIP_PORT = 15740
 
 
 def _text(value: object) -> object:
@@ -22,6 +25,22 @@ def _timed(label: str) -> str:
             f"{label!r} would need the Bulb mode, which is not reliable over USB: stay within 30 s"
         )
     return label
+
+
+def _network_port(port: str) -> str:
+    """libgphoto2's full form of a port, which names one TCP port for commands and one for events."""
+    try:
+        scheme, host, *rest = port.split(":")
+        address = IPv4Address(host)
+        numbers = [int(part) for part in rest] or [_PTPIP_PORT]
+        if scheme == "ptpip" and len(numbers) <= 2 and all(0 < number < 65536 for number in numbers):
+            return f"ptpip:{address}:{numbers[0]}:{numbers[-1]}"
+    except ValueError:
+        pass
+    raise ValueError(
+        'write an IPv4 address and a port, as in "ptpip:192.168.1.20:15740". A camera on USB needs no port, and '
+        "is chosen by serial_number"
+    )
 
 
 Shutter = Annotated[str, BeforeValidator(_text), AfterValidator(_timed)]
@@ -43,6 +62,8 @@ class CameraSettings(CameraCalibration, Settings):
     longest_shutter: Shutter = "2"
     #: Picks one camera among several.
     serial_number: Annotated[str | None, BeforeValidator(_text)] = None
+    #: ``ptpip:ADDRESS:PORT`` for a camera on a network, such as the simulated one. Left out, it is sought on USB.
+    port: Annotated[str, AfterValidator(_network_port)] | None = None
     #: Where the body keeps a frame until it has been fetched.
     target: Literal["ram", "card"] = "ram"
 
@@ -95,6 +116,8 @@ class CameraSettings(CameraCalibration, Settings):
         for other in others:
             if not isinstance(other, CameraSettings) or other.name == self.name:
                 continue
-            real = self.backend == other.backend == "gphoto2"
-            if real and (self.serial_number is None or self.serial_number == other.serial_number):
+            if self.port and self.port == other.port:
+                raise ValueError(f"{other.name!r} is at the same port")
+            both_on_usb = self.backend == other.backend == "gphoto2" and not (self.port or other.port)
+            if both_on_usb and (self.serial_number is None or self.serial_number == other.serial_number):
                 raise ValueError(f"{other.name!r} is a camera too: give each its own serial_number")
