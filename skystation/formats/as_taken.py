@@ -15,7 +15,9 @@ from skystation.formats.exif import PLACEHOLDER_APERTURE, FrameInfo, read_frame_
 from skystation.processing.imaging.shutter import nominal_time, shutter_label, true_time
 from skystation.records import Bracket, Frame
 
-SHUTTER_TIME, IMAGE_SIZE = "shutter time", "image size"
+#: Names of settings, as keys of a bracket's differences.
+SHUTTER_TIME = "shutter time"
+IMAGE_SIZES = {"raw": "RAW size", "jpeg": "JPEG size"}
 #: Stops by which two labels for one setting may differ. The next setting is a sixth of a stop away, or more.
 _ROUNDING = 0.12
 
@@ -136,9 +138,9 @@ def _other_differences(frame: Frame, info: FrameInfo, settings: Mapping[str, Any
     if format not in (frame.format, "both"):
         yield _ignored("image format", format.upper(), frame.format.upper())
     if frame.format == "raw" and note.reduced_raw:
-        yield _ignored(IMAGE_SIZE, "full-size RAW", note.reduced_raw)
+        yield _ignored(IMAGE_SIZES["raw"], "the full size", note.reduced_raw)
     if frame.format == "jpeg" and note.reduced_jpeg:
-        yield _ignored(IMAGE_SIZE, "large JPEG", "a smaller one")
+        yield _ignored(IMAGE_SIZES["jpeg"], "the large size", "a smaller one")
     if info.automatic_exposure:
         yield _ignored("exposure mode", "M", "an automatic mode")
     if info.automatic_bracket:

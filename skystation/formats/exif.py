@@ -6,10 +6,11 @@ import math
 import re
 import struct
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from pathlib import Path
-from typing import Any, BinaryIO, Literal
+from typing import Any, BinaryIO, Literal, cast
 
 import exifread
 
@@ -31,6 +32,9 @@ _STATION_TIME = re.compile(r"(?<!\d)(\d{8}T\d{6}(?:\d{3})?)Z_")
 PLACEHOLDER_APERTURE = 1.0
 #: The bytes at the start of a file that hold a CR3's tags, or a maker note.
 _HEAD = 1 << 18
+#: Many times what the tags of a sound file take.
+_MOST_READS = 200_000
+_MAKER_NOTE = 0x927C
 #: The largest ISO speed that fits its tag. A higher one is in another.
 _ISO_OVERFLOW = 65535
 #: Values of ExposureProgram, ExposureMode and WhiteBalance.
@@ -121,17 +125,31 @@ def _time_in_name(name: str) -> datetime | None:
         return None
 
 
-def _parsed(source: BinaryIO, details: bool = False) -> dict[str, Any]:
-    """Tags by bare name, whichever directory of the file holds them."""
-    try:
-        found = exifread.process_file(source, details=details, extract_thumbnail=False)
-    except Exception:  # damaged tags fail in many ways; decoding the pixels will judge the file
-        return {}
-    return {key.split()[-1]: tag for key, tag in found.items() if hasattr(tag, "values")}
+class _Rationed:
+    """A file that allows only so many reads. ExifRead follows a damaged count for as long as it says."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        self._reads = 0
+        self.seek = file.seek
+        self.tell = file.tell
+
+    def read(self, count: int = -1) -> bytes:
+        self._reads += 1
+        if self._reads > _MOST_READS:
+            raise EOFError("the tags do not end")
+        return self._file.read(min(count, _HEAD))
 
 
 def _values(source: BinaryIO) -> dict[str, Any]:
-    return {name: tag.values for name, tag in _parsed(source).items()}
+    """Tags by bare name, whichever directory of the file holds them."""
+    try:
+        found = exifread.process_file(
+            cast(BinaryIO, _Rationed(source)), details=False, extract_thumbnail=False
+        )
+    except Exception:  # damaged tags fail in many ways; decoding the pixels will judge the file
+        return {}
+    return {key.split()[-1]: tag.values for key, tag in found.items() if hasattr(tag, "values")}
 
 
 def _box(head: bytes, name: bytes) -> dict[str, Any]:
@@ -140,15 +158,18 @@ def _box(head: bytes, name: bytes) -> dict[str, Any]:
     return _values(io.BytesIO(head[start + len(name) :])) if start > 0 else {}
 
 
-def _maker_note(head: bytes) -> dict[str, Any]:
+def _maker_note(head: bytes, exif_directory: int | None) -> dict[str, Any]:
     """The tags of a Canon's maker note in a JPEG or a CR2, undecoded as they are in a CR3."""
-    note = _parsed(io.BytesIO(head), details=True).get("MakerNote")
-    if note is None:
-        return {}
     tiff = head if head[:2] in (b"II", b"MM") else head.partition(b"Exif\0\0")[2]
-    # The note is a directory like any other, so it is read by making it the file's first.
-    pointer = struct.pack("<I" if tiff[:2] == b"II" else ">I", note.field_offset)
-    return _values(io.BytesIO(tiff[:4] + pointer + tiff[8:]))
+    order = "<" if tiff[:2] == b"II" else ">"
+    with suppress(struct.error):
+        directory = exif_directory or struct.unpack_from(f"{order}I", tiff, 4)[0]
+        (count,) = struct.unpack_from(f"{order}H", tiff, directory)
+        for index in range(count):
+            tag, pointer = struct.unpack_from(f"{order}H6x4s", tiff, directory + 2 + 12 * index)
+            if tag == _MAKER_NOTE:  # It is a directory like any other, and is read by making it the first.
+                return _values(io.BytesIO(tiff[:4] + pointer + tiff[8:]))
+    return {}
 
 
 def _tags(file: BinaryIO) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -157,7 +178,9 @@ def _tags(file: BinaryIO) -> tuple[dict[str, Any], dict[str, Any]]:
     if head[4:11] == b"ftypcrx":
         return _box(head, b"CMT1") | _box(head, b"CMT2"), _box(head, b"CMT3")
     tags = _values(file)
-    return tags, _maker_note(head) if str(tags.get("Make")).startswith("Canon") else {}
+    if not str(tags.get("Make")).startswith("Canon"):
+        return tags, {}
+    return tags, _maker_note(head, _code(tags.get("ExifOffset")))
 
 
 def _code(values: Any) -> int | None:

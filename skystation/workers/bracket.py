@@ -11,7 +11,7 @@ from skystation import times
 from skystation.config.station import Config
 from skystation.errors import InputError
 from skystation.files import make_directory
-from skystation.formats.as_taken import IMAGE_SIZE, as_taken, has_manual_lens
+from skystation.formats.as_taken import IMAGE_SIZES, as_taken, has_manual_lens
 from skystation.formats.bracket import MergedBracket, merge_bracket, with_exposures
 from skystation.formats.exif import read_frame_info
 from skystation.formats.pictures import write_picture
@@ -143,7 +143,7 @@ class _Work:
             for setting, sentence in differences.items()
             if setting not in warned_of
         ]
-        reduced = differences.pop(IMAGE_SIZE, None)
+        reduced = differences.pop(IMAGE_SIZES[intact[0].format], None)
         self._problems += differences.values()
         if reduced:
             raise InputError(f"{reduced}, so the camera's circle does not fit these frames")

@@ -1,6 +1,7 @@
 """What a frame says of itself, against what a camera was asked for, a file's name, or a user's option."""
 
 import json
+import struct
 from dataclasses import replace
 from zoneinfo import ZoneInfo
 
@@ -68,6 +69,17 @@ def test_a_header_that_is_cut_or_garbled_is_read_without_an_error(cr3, reference
             garbled = bytearray(whole[:20_000])
             garbled[1900:2400] = random.bytes(500)  # This is within the maker note.
             assert exif_exposure(bytes(garbled)) == shutter
+
+
+def test_a_maker_note_that_claims_four_gigabytes_costs_no_other_tag(reference):
+    jpeg = (reference / "canon5d2-sigma8-bracket" / "IMG_6960.JPG").read_bytes()
+    count_at = jpeg.index(b"\x7c\x92\x07\x00") + 4
+    assert exif_exposure(jpeg[:count_at] + b"\xff" * 4 + jpeg[count_at + 4 :]) == 0.4
+
+
+def test_a_directory_of_millions_of_values_is_given_up():
+    entry = struct.pack("<HHII", 256, 3, 999, 8)
+    assert exif_exposure(b"II*\0" + struct.pack("<IH", 8, 65535) + entry * 65535 + bytes(4)) is None
 
 
 @pytest.mark.parametrize(

@@ -135,9 +135,8 @@ class Body:
 
     def _capture(self) -> Any:
         """Fire the shutter, and give the path of the first file."""
-        self._fired = (
-            True  # A Canon's first file is downloaded within this call, which may fail after firing.
-        )
+        # A Canon's first file is downloaded within this call, so only a busy one is known not to have fired.
+        self._fired = True
         try:
             return self._patiently(lambda: self._camera.capture(self._gp.GP_CAPTURE_IMAGE))
         except self._error as error:
@@ -161,16 +160,21 @@ class Body:
             path = self._next_file(self._matcher.wait(release, set(doubtful)))
             if path is None:
                 break
-        # RAW comes first, so that a JPEG is judged by it.
-        for format, (path, file) in sorted(doubtful.items(), reverse=True):
-            is_wanted = format in release.missing or not (
-                release.files or set(release.missing) & set(doubtful)
-            )
-            if is_wanted and self._matcher.is_stale(release, file.info):
-                passed_over.append(f"{path.name} of an earlier exposure")
-            elif is_wanted:
-                self._keep(path, file, release, stem)
-        return passed_over
+        return passed_over + self._settle(doubtful, release, stem)
+
+    def _settle(self, doubtful: dict[str, tuple[Any, Delivery]], release: Release, stem: str) -> list[str]:
+        """Store the `doubtful` files that no other has followed. Gives a phrase for each that is stale instead."""
+        stale = []
+        # Another format than was asked for is kept only where nothing else came.
+        any_format = not release.files and doubtful.keys().isdisjoint(release.formats)
+        for format in ("raw", "jpeg"):  # In this order, so that a JPEG is judged by its RAW.
+            if format in doubtful and (any_format or format in release.missing):
+                path, file = doubtful[format]
+                if self._matcher.is_stale(release, file.info):
+                    stale.append(f"{path.name} of an earlier exposure")
+                else:
+                    self._keep(path, file, release, stem)
+        return stale
 
     def _fetch(self, path: Any) -> Delivery:
         file = self._patiently(
