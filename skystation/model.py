@@ -23,10 +23,14 @@ class Model(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True)
 
 
-def _duration(value: object) -> int:
+def _delay(value: object) -> int:
     if not isinstance(value, str):
         raise ValueError('a duration needs quotes and a unit, as in "1s", "10min" or "2h"')
-    ms = parse_duration(value)
+    return parse_duration(value)
+
+
+def _duration(value: object) -> int:
+    ms = _delay(value)
     if ms <= 0:
         raise ValueError("a duration must be longer than zero")
     return ms
@@ -54,6 +58,8 @@ def _name(text: str) -> str:
 
 #: Written as text ("10min") and held as milliseconds. Give a default as ``duration("10min")``.
 Duration = Annotated[int, BeforeValidator(_duration), PlainSerializer(lambda ms: f"{ms}ms")]
+#: A `Duration` that may be zero.
+Delay = Annotated[int, BeforeValidator(_delay), PlainSerializer(lambda ms: f"{ms}ms")]
 #: Written as text ("2GB") and held as bytes. Give a default as ``size("2GB")``.
 Size = Annotated[int, BeforeValidator(_size), PlainSerializer(lambda count: f"{count}B")]
 #: A path; a relative one starts at the configuration file's directory.

@@ -3,6 +3,7 @@
 import threading
 import time
 from collections import defaultdict
+from contextlib import ExitStack
 from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
@@ -19,6 +20,8 @@ from skystation.daemon.journal import Journal
 from skystation.daemon.poller import Poller
 from skystation.daemon.slots import in_window
 from skystation.drivers.base import Context
+from skystation.drivers.claims import claim
+from skystation.drivers.link import WiredDriver
 from skystation.drivers.registry import load_driver
 from skystation.records import Flag
 
@@ -77,9 +80,14 @@ class Acquisition:
         # The one job only hands slots to the buses, so it runs on the scheduler's own thread.
         self._scheduler = BackgroundScheduler(timezone=UTC, executors={"default": DebugExecutor()})
         self._reschedule = False
+        self._ports = ExitStack()
 
     def start(self, *, scheduled: bool = True) -> None:
         """Unless `scheduled`, the caller moves the clock and calls `tick`."""
+        for driver in (poller.driver for poller in self.pollers):
+            if isinstance(driver, WiredDriver) and driver.settings.port:
+                self._ports.enter_context(claim(driver.settings.port))
+                self._ports.enter_context(driver.link.kept_open())
         if scheduled:
             self._scheduler.add_job(
                 self.tick, self._trigger, id="tick", misfire_grace_time=None, coalesce=True
@@ -131,6 +139,7 @@ class Acquisition:
         until = time.monotonic() + STOP_WAIT
         for bus in self.buses:
             bus.join(until)
+        self._ports.close()
 
     def _check_clock(self) -> int:
         now = self.clock_watch.check()

@@ -12,7 +12,7 @@ from typing import Any
 from skystation import times
 from skystation.daemon.attendance import LATE
 from skystation.daemon.poller import PATIENCE, Poller, describe
-from skystation.drivers.base import Driver
+from skystation.drivers.base import Absent, Driver
 from skystation.errors import SkystationError
 from skystation.records import Checkpoint, Record
 
@@ -49,6 +49,8 @@ class Bus:
         self._suspended = suspended
         self._changed = threading.Condition()
         self._due: dict[Poller, int] = {}
+        #: The last slot that each instrument was offered. One that is outside its sun window gets none.
+        self._offered: dict[Poller, int] = {}
         self._served = dict.fromkeys(pollers, time.monotonic())
         self._stuck: dict[Poller, list[threading.Thread]] = {poller: [] for poller in pollers}
         self._unopened = list(pollers)
@@ -63,6 +65,7 @@ class Bus:
         """Never waits. A slot that is still waiting gives way to the new one, and is counted as missed."""
         with self._changed:
             self._due |= slots
+            self._offered |= slots
             self._changed.notify_all()
 
     def withdraw(self) -> None:
@@ -171,7 +174,9 @@ class Bus:
                 poller.missed(slot, "hung", poller.error)
             elif self._now() - slot > STALE:
                 poller.attendance.absent(slot, *LATE)
-            elif not poller.resting(slot):
+            elif poller.resting(slot):
+                self._served[poller] = now  # It has not been kept waiting, so it gains no rank.
+            else:
                 return poller, slot
         while self._unopened:
             if not (poller := self._unopened.pop(0)).is_open:
@@ -222,18 +227,28 @@ class Bus:
                     poller.emit(record)
             self._hung(call)
         elif failure:
-            cost = self._hindrance(poller, self._now() - started)
-            poller.failed(call.slot, type(failure).__name__, describe(failure), cost)
+            poller.failed(call.slot, type(failure).__name__, describe(failure))
+            self._share_the_bus(poller, started, failure)
         elif call.slot is not None:
             poller.succeeded(call.slot, started, records)
 
-    def _hindrance(self, poller: Poller, held: int) -> int:
-        """The milliseconds for which a failed call `held` the bus, if that can cost a healthy neighbour a slot."""
-        hindered = [p for p in self.pollers if p is not poller and not p.failures and held > p.settings.every]
-        for other in hindered:
-            message = f'"{poller.settings.name}" held the bus while it failed to answer'
-            other.attendance.explain_next_gap("neighbour", message)
-        return held if hindered else 0
+    def _share_the_bus(self, failed: Poller, began: int, failure: Exception) -> None:
+        """Have an instrument rest whose failure cost healthy neighbours slots, for as long as any is healthy."""
+        now = self._now()
+        healthy = [
+            poller
+            for poller, slot in self._offered.items()
+            if poller is not failed and not poller.failures and now - slot <= 2 * poller.settings.every
+        ]
+        hindered = [poller for poller in healthy if now - began > poller.settings.every]
+        for poller in hindered:
+            message = f'"{failed.settings.name}" held the bus while it failed to answer'
+            poller.attendance.explain_next_gap("neighbour", message)
+        if hindered:
+            failed.give_way(began, now - began, confirmed=isinstance(failure, Absent))
+        elif not healthy and failed.failures > 1:  # All are down, as in a power cut, and may return together.
+            for poller in self.pollers:
+                poller.stop_yielding()
 
 
 def _checked(given: Iterable[object]) -> list[Record]:

@@ -20,8 +20,9 @@ log = logging.getLogger("skystation.daemon")
 #: After this many failures in a row an instrument is tried less often, to leave the bus to its neighbours.
 PATIENCE = 3
 LONGEST_PAUSE = 8 * times.SECOND
-#: Where each attempt costs its neighbours slots, the pause grows to this many attempts' time, within a limit.
-YIELDING, LONGEST_YIELD = 100, 5 * times.MINUTE
+#: Where each attempt costs its neighbours slots: the pause after the first, second and later failures in a row,
+#: in attempts' time, and its limit.
+YIELDING, LONGEST_YIELD = (0, 4, 25, 100), 5 * times.MINUTE
 #: How long data must be lacking before that is a fault.
 GRACE = 10 * times.SECOND
 _NO_VALUE = int(NO_VALUE)  # plain integers are much faster than flags
@@ -49,6 +50,7 @@ class Poller:
         #: Whether any poll of this run has succeeded.
         self.has_answered = False
         self._identity = ""
+        self._description = ""
         self._lock = threading.Lock()
         #: The clock's flags, for the records being taken now.
         self.clock_flags = 0
@@ -56,6 +58,11 @@ class Poller:
         self.error = ""
         self._cause = ""
         self._rest = range(0)
+        #: The slots that it leaves out for its neighbours' sake, and the place in `YIELDING` of the next such pause.
+        self._yielded = range(0)
+        self._yields = 0
+        #: The driver's last warning that still stands. It often says why readings have no value.
+        self._warning: Event | None = None
         self.last_good: int | None = saved.get("last_good")
         #: The first slot since the last good datum, and the number of such slots.
         self._wanting_since: int | None = saved.get("wanting_since")
@@ -87,6 +94,7 @@ class Poller:
 
     def opened(self, identity: str) -> None:
         self.is_open = True
+        self._description = self.driver.description
         if identity and identity != self._identity:
             message = f"connected to {identity}" + (
                 f", where it was {self._identity}" if self._identity else ""
@@ -98,21 +106,26 @@ class Poller:
 
     def resting(self, slot: int) -> bool:
         """Whether to leave out this slot, after repeated failures. If so, it has been counted."""
-        if slot not in self._rest:
+        if slot not in self._rest and slot not in self._yielded:
             return False
         self.missed(slot, self._cause, self.error)
         return True
 
     def succeeded(self, slot: int, started: int, records: Sequence[Record]) -> None:
+        if self.driver.description != self._description:  # It has opened again by itself, and met another.
+            self.opened(self.driver.description)
         self.attendance.attended(slot, self._prepared(records, lag=started - slot))
         if self.failures >= PATIENCE:
             log.info("%s: answers again, after %d failed polls", self.settings.name, self.failures)
-        self.failures, self.error, self._rest = 0, "", range(0)
+        self.failures = 0
+        self.error = ""
+        self._rest = range(0)
+        self.stop_yielding()
         self.has_answered = True
         self._judge(slot, records)
 
-    def failed(self, slot: int | None, cause: str, message: str, cost: int = 0) -> None:
-        """`slot` is None if no poll was due. `cost` is the milliseconds for which it kept neighbours waiting."""
+    def failed(self, slot: int | None, cause: str, message: str) -> None:
+        """`slot` is None if no poll was due."""
         self.error, self._cause = message, cause
         if slot is None:
             self._journal.report(
@@ -122,9 +135,22 @@ class Poller:
         self.failures += 1
         if self.failures >= PATIENCE:
             doubling = 2 ** min(self.failures - PATIENCE, 10)
-            yielded = min(cost * min(4 * doubling**2, YIELDING), LONGEST_YIELD)
-            self._rest = range(slot, slot + max(min(doubling * times.SECOND, LONGEST_PAUSE), yielded))
+            self._rest = range(slot, slot + min(doubling * times.SECOND, LONGEST_PAUSE))
         self.missed(slot, cause, message)
+
+    def give_way(self, began: int, cost: int, confirmed: bool) -> None:
+        """Rest after a failed call that `began` then, and kept healthy neighbours waiting for `cost` milliseconds.
+
+        An instrument gets quick second chances, unless it has never answered and its absence is `confirmed`.
+        """
+        if confirmed and not self.has_answered:
+            self._yields = max(self._yields, 2)
+        self._yielded = range(began, began + min(cost * YIELDING[self._yields], LONGEST_YIELD))
+        self._yields = min(self._yields + 1, len(YIELDING) - 1)
+
+    def stop_yielding(self) -> None:
+        self._yielded = range(0)
+        self._yields = 0
 
     def missed(self, slot: int, cause: str, message: str) -> None:
         self.attendance.absent(slot, cause, message)
@@ -151,6 +177,8 @@ class Poller:
         invalid = (
             names and f"no valid {names}; the reading is missing, out of range or flagged by the instrument"
         )
+        if invalid and (warning := self._warning):
+            invalid += f"; {warning.message}"
         if overdue or (self.error and not self._identity and self.last_good is None):
             age = "yet" if self.last_good is None else f"for {times.span_text(now - self.last_good)}"
             return ": ".join(filter(None, (f"no good data {age}", self.error or invalid)))
@@ -161,6 +189,7 @@ class Poller:
         for record in records:
             if isinstance(record, Event):
                 self._journal.report(record)
+                self._track_warning(record)
                 continue
             if isinstance(record, Checkpoint):
                 self.state = record.state
@@ -172,6 +201,12 @@ class Poller:
             self.bytes_recorded += _BYTES.get(type(record), 0) + sum(frame.size for frame in frames)
             prepared.append(record)
         return prepared
+
+    def _track_warning(self, event: Event) -> None:
+        if event.level == "warning":
+            self._warning = event
+        elif self._warning and event.kind == f"{self._warning.kind}_cleared":
+            self._warning = None
 
     def _want(self, slot: int) -> None:
         self._wanting += 1

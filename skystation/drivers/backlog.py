@@ -41,6 +41,10 @@ class Backlog:
         for _ in range(oldest + 1):
             self._owed.popleft()
 
+    def clear(self) -> None:
+        """The unit has shown in some other way that it has nothing left to send."""
+        self._owed.clear()
+
     def best_marker(self, shapes: Iterable[H]) -> H:
         """The shape whose reply would settle most of the backlog."""
         return max(shapes, key=lambda shape: self._owed.index(shape) if self.owes(shape) else DEPTH)

@@ -23,6 +23,10 @@ class NoAnswer(InstrumentError):
     """The instrument stayed silent until the timeout."""
 
 
+class Absent(NoAnswer):
+    """A gateway has confirmed that the instrument does not answer."""
+
+
 class BadReply(InstrumentError):
     """The reply was damaged, refused, or not the one asked for."""
 
@@ -91,6 +95,8 @@ class Context:
     now: Callable[[], int] = times.now
     #: While an operator asks for a trace, this takes the bytes "sent" and "received", and any "note" as text.
     trace: Callable[[str, bytes], None] | None = None
+    #: True under ``skystation check``, where a driver may take some seconds to find out why a poll failed.
+    checking: bool = False
 
 
 S = TypeVar("S", bound=Settings)
@@ -110,6 +116,8 @@ class Driver(ABC, Generic[S]):
     station_timed: ClassVar[bool] = True
     #: Milliseconds that may pass without data from a healthy instrument, if that is longer than a few slots.
     quiet_limit: int = 0
+    #: What `open` last returned. A driver that opens again by itself, within `read`, keeps it up to date.
+    description: str = ""
 
     def __init__(self, settings: S, context: Context) -> None:
         """Touches no device."""

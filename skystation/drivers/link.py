@@ -5,91 +5,29 @@ import select
 import time
 from abc import abstractmethod
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Sequence
-from contextlib import suppress
-from typing import Literal, TypeVar
-
-from pydantic import Field, ValidationInfo, field_validator
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any, TypeVar
 
 from skystation.drivers import ports
 from skystation.drivers.backlog import Backlog
-from skystation.drivers.base import BadReply, Context, Disconnected, Driver, NoAnswer, Settings
-from skystation.model import Duration, duration
+from skystation.drivers.base import BadReply, Context, Disconnected, Driver, NoAnswer
+from skystation.drivers.link_settings import LinkSettings, checked_port
+from skystation.drivers.symptoms import late_reply, shown, silence, stray_bytes
 from skystation.records import Record
-from skystation.times import MINUTE, span_text
+from skystation.times import SECOND, span_text
 
-_LINE_KEYS = ("baudrate", "bytesize", "parity", "stopbits", "flow_control")
+__all__ = ["Link", "LinkSettings", "WiredDriver", "checked_port"]
+
 # Seconds without a byte after which stray data counts as over, and the longest to wait for that.
 _QUIET, _QUIET_LIMIT = 0.02, 0.25
 _MAX_LINE = 65536
-
-
-def checked_port(port: str, info: ValidationInfo) -> str:
-    """A relative path starts at the configuration file's directory."""
-    if not port or port != port.strip() or not port.isprintable():
-        raise ValueError('a port is a path such as "/dev/serial/by-id/usb-...", with no space at either end')
-    if ports.network_address(port):
-        return port
-    if "/" not in port and port.rpartition(":")[2].isdigit():
-        raise ValueError(f'write "socket://{port}" for a serial device server, "tcp://{port}" for Modbus TCP')
-    directory = (info.context or {}).get("directory")
-    return str(directory / port) if directory else port
-
-
-class LinkSettings(Settings):
-    """The keys of every instrument on a serial line or a TCP connection."""
-
-    #: A device's path, ``socket://host:port`` (serial device server) or ``tcp://host:port`` (Modbus TCP).
-    port: str
-    baudrate: int = Field(default=9600, ge=50, le=4_000_000)
-    bytesize: Literal[7, 8] = 8
-    parity: Literal["N", "E", "O"] = "N"
-    stopbits: Literal[1, 2] = 1
-    flow_control: Literal["none", "xon-xoff", "rts-cts"] = "none"
-    #: The wait for a reply, on top of the time that its bytes take on the line.
-    timeout: Duration = duration("300ms")
-
-    @field_validator("port")
-    @classmethod
-    def _usable_port(cls, port: str, info: ValidationInfo) -> str:
-        return checked_port(port, info)
-
-    @field_validator("timeout")
-    @classmethod
-    def _bounded_timeout(cls, timeout: int) -> int:
-        if timeout > 10 * MINUTE:
-            raise ValueError("a timeout is at most 10min")
-        return timeout
-
-    @property
-    def address(self) -> ports.Address | None:
-        """None for a local serial port."""
-        return ports.network_address(self.port)
-
-    @property
-    def bus(self) -> str:
-        address = self.address
-        return f"{address.host}:{address.port}" if address else os.path.realpath(self.port)
-
-    @property
-    def deadline(self) -> float:
-        return 30.0 + 20 * self.timeout / 1000
-
-    def neighbours(self, others: Sequence[Settings]) -> list["LinkSettings"]:
-        """Those of `others` that are on this wire."""
-        bus = self.bus
-        return [o for o in others if isinstance(o, LinkSettings) and o.name != self.name and o.bus == bus]
-
-    def check_against(self, others: Sequence[Settings]) -> None:
-        # A device server has line settings of its own, so ours do not matter there.
-        for other in [] if self.address else self.neighbours(others):
-            for key in _LINE_KEYS:
-                if getattr(self, key) != getattr(other, key):
-                    raise ValueError(
-                        f"{key} is {getattr(self, key)!r}, but {other.name!r} on the same port has "
-                        f"{getattr(other, key)!r}: give all instruments on a port the same line settings"
-                    )
-
+#: Seconds without a byte after which a TCP connection that owes a reply counts as deaf.
+_DEAF = 1.5
+#: Seconds that a device server is given to let go of a connection.
+_RELEASE = 1.0
+#: How much longer than its timeout ``skystation check`` listens for a line.
+_CHECK_PATIENCE = 2 * SECOND
 
 T = TypeVar("T")
 
@@ -107,6 +45,16 @@ class Link:
         self._users: set[str] = set()
         self._pending = b""
         self._last_byte = 0.0
+        self._opened = 0.0
+        self._unanswered = False
+        self._kept_open = False
+        #: In milliseconds: the `pause` of the instrument whose turn it is, and of the last one that spoke.
+        self._pause = self._last_pause = settings.pause
+        self._trace: Callable[[str, bytes], None] | None = None
+        #: Whether an operator is waiting to learn why a request fails, and no neighbour for its slot.
+        self.checking = False
+        #: What a protocol's drivers have learnt about this wire, under any key that they choose.
+        self.known: dict[Hashable, Any] = {}
         self._byte_seconds = 11 / settings.baudrate
         # Modbus RTU's pause between frames, which also lets a half-duplex unit turn its line driver off.
         self._gap = 0.0 if settings.address else max(3.5 * self._byte_seconds, 0.00175)
@@ -121,6 +69,16 @@ class Link:
         link: Link = context.bus.setdefault("link", cls(settings))
         return link
 
+    def take_turn(self, settings: LinkSettings, context: Context) -> None:
+        """From now on the traffic is this instrument's, with its pause and its trace."""
+        self._pause = settings.pause
+        self._trace = context.trace
+        self.checking = context.checking
+
+    def note(self, text: str) -> None:
+        """Add a remark to the trace, if there is one."""
+        self._record("note", text.encode())
+
     def open(self, settings: LinkSettings) -> None:
         """Open the port for an instrument, unless a neighbour already has."""
         if self._port is None:
@@ -134,16 +92,48 @@ class Link:
                     parity=settings.parity,
                     stopbits=settings.stopbits,
                     flow=settings.flow_control,
+                    direction=settings.rs485,
                 )
             self._settings = settings
+            self._opened = time.monotonic()
             self.connections += 1
         self._users.add(settings.name)
 
     def close(self, settings: LinkSettings) -> None:
-        """The instrument lets go; the last one to do so closes the port."""
+        """The instrument lets go. The last one to do so closes the port, and so does any if it has gone deaf."""
         self._users.discard(settings.name)
-        if not self._users:
-            self._drop()
+        if not (self._users or self._kept_open) or self._is_deaf():
+            self.disconnect()
+
+    @contextmanager
+    def kept_open(self) -> Iterator[None]:
+        """Within this, a TCP connection stays open when its instruments let go.
+
+        A device server that takes one client turns the next away until it has noticed that the last has left.
+        """
+        self._kept_open = self._settings.address is not None
+        try:
+            yield
+        finally:
+            self._kept_open = False
+            if not self._users:
+                self.disconnect()
+
+    def disconnect(self) -> None:
+        """Close the port for everyone. Each instrument opens it and is identified again before its next poll."""
+        port = self._port
+        self._port = None
+        self._pending = b""
+        self._unanswered = False
+        if port is not None:
+            with suppress(OSError):
+                port.close()
+
+    def reconnect(self, settings: LinkSettings) -> None:
+        """Open the port anew, after a pause in which a device that takes one client notices that it is free."""
+        self.disconnect()
+        time.sleep(_RELEASE)
+        self.open(settings)
 
     @property
     def is_open(self) -> bool:
@@ -154,8 +144,11 @@ class Link:
         return time.monotonic() + timeout / 1000 + size * self._byte_seconds
 
     def send(self, data: bytes) -> None:
-        if (pause := self._last_byte + self._gap - time.monotonic()) > 0:
-            time.sleep(pause)
+        quiet = max(self._gap, self._pause / 1000, self._last_pause / 1000)
+        if (wait := self._last_byte + quiet - time.monotonic()) > 0:
+            time.sleep(wait)
+        self._record("sent", data)
+        self._unanswered = True
         until = self.until(self._settings.timeout, len(data))
         while data:
             try:
@@ -179,8 +172,11 @@ class Link:
             except OSError as error:
                 raise self._lost(error.strerror) from None
             if not data:
-                raise self._lost("unplugged, or closed by the other end")
+                raise self._lost("closed by the other end" if self._settings.address else "unplugged")
             self._last_byte = time.monotonic()
+            self._last_pause = self._pause
+            self._unanswered = False
+            self._record("received", data)
         return data
 
     def discard(self) -> None:
@@ -223,25 +219,41 @@ class Link:
         """
         self.discard()
         self.send(request)
+        sent = time.monotonic()
         until = self.until(timeout, len(request) + size)
         problem = ""
+        echoed = False
         while (line := self.read_line(until, terminator)) is not None:
             try:
                 if (reply := parse(line)) is not None:
                     return reply
-                problem = f"unexpected reply {_shown(line)}"
+                refusal = f"unexpected reply {shown(line)}"
             except ValueError as error:
-                problem = f"bad reply {_shown(line)} ({error})"
+                refusal = f"bad reply {shown(line)} ({error})"
+            if line.strip() == request.strip():
+                echoed = True
+            else:
+                problem = refusal
             if time.monotonic() > until and terminator not in self._pending:
                 break
+        asked = f"{shown(request.strip())} on {self._settings.port}"
         if self._pending.strip():
-            problem = f"unfinished reply {_shown(self._pending)}"
+            problem = f"unfinished reply {shown(self._pending)}"
         if problem:
-            raise BadReply(f"{problem} to {_shown(request.strip())} on {self._settings.port}")
-        raise NoAnswer(
-            f"no answer to {_shown(request.strip())} on {self._settings.port} within {span_text(timeout)}: "
-            "check power, wiring, address and line settings"
-        )
+            raise BadReply(f"{problem} to {asked}: {stray_bytes(self._pending)}")
+        cause = silence(self._settings, echoed)
+        if self.checking and (late := self.read_line(self.until(_CHECK_PATIENCE), terminator)):
+            cause = late_reply(late, time.monotonic() - sent)
+        raise NoAnswer(f"no answer to {asked} within {span_text(timeout)}: {cause}")
+
+    def _record(self, kind: str, data: bytes) -> None:
+        if self._trace is not None:
+            self._trace(kind, data)
+
+    def _is_deaf(self) -> bool:
+        """A firewall or a restarted device can drop a connection without a word, and only a new one helps."""
+        quiet = time.monotonic() - max(self._last_byte, self._opened)
+        return self._settings.address is not None and self._unanswered and quiet > _DEAF
 
     def _descriptor(self) -> int:
         if self._port is None:
@@ -254,18 +266,11 @@ class Link:
         return bool(poller.poll(max(0.0, until - time.monotonic()) * 1000))
 
     def _lost(self, reason: str | None) -> Disconnected:
-        self._drop()
-        return Disconnected(f"lost port {self._settings.port}: {reason}")
-
-    def _drop(self) -> None:
-        port, self._port, self._pending = self._port, None, b""
-        if port is not None:
-            with suppress(OSError):
-                port.close()
-
-
-def _shown(data: bytes) -> str:
-    return repr(data[:70])[1:] + ("..." if len(data) > 70 else "")
+        message = f"lost port {self._settings.port}: {reason}"
+        if self._settings.address and self._last_byte < self._opened:
+            message += ", before any reply; some devices take only one client, so look for another program"
+        self.disconnect()
+        return Disconnected(message)
 
 
 L = TypeVar("L", bound=LinkSettings)
@@ -289,12 +294,14 @@ class WiredDriver(Driver[L]):
 
     def open(self) -> str:
         self._identified_on = 0
+        self.link.take_turn(self.settings, self.context)
         self.link.open(self.settings)
-        description = self.identify()
+        self.description = self.identify()
         self._identified_on = self.link.connections
-        return description
+        return self.description
 
     def read(self, slot: int) -> Sequence[Record]:
+        self.link.take_turn(self.settings, self.context)
         # A port that went away between polls, as an idle TCP connection does, need not cost this one.
         with suppress(Disconnected):
             self.link.discard()

@@ -5,17 +5,28 @@ import fcntl
 import os
 import socket
 import termios
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol
 from urllib.parse import urlsplit
 
 import serial
+from serial.rs485 import RS485Settings
 
 from skystation.drivers.base import Disconnected
 
 _CONNECT_SECONDS = 3.0
 _MODBUS_TCP_PORT = 502
+_STABLE = Path("/dev/serial")
+#: With these the kernel gives up a connection whose far end has been gone for about 20 s.
+_KEEP_ALIVE = {"TCP_KEEPIDLE": 5, "TCP_KEEPINTVL": 5, "TCP_KEEPCNT": 3, "TCP_USER_TIMEOUT": 20_000}
+
+#: The level of RTS while an RS-485 transceiver is to send; "auto" for one that turns round by itself.
+Direction = Literal["auto", "rts-high", "rts-low"]
+
+
+class SettingsRefused(Disconnected):
+    """The port is there, but does not accept the baud rate, parity or stop bits."""
 
 
 class Port(Protocol):
@@ -51,15 +62,41 @@ def network_address(port: str) -> Address | None:
     )
 
 
+def stable_names() -> dict[str, str]:
+    """By device, the link to it that stays the same when it is plugged in again: by its id, or else its socket."""
+    links = [*sorted(_STABLE.glob("by-path/*")), *sorted(_STABLE.glob("by-id/*"))]
+    return {os.path.realpath(link): str(link) for link in links}
+
+
+def names_of(port: str) -> set[str]:
+    """`port`, and the other names under which a configuration may reach the same device or server."""
+    if address := network_address(port):
+        hosts = {address.host}
+        with suppress(OSError):
+            name, aliases, numbers = socket.gethostbyname_ex(address.host)
+            hosts |= {name, *aliases, *numbers}
+        return {port, *(f"{address.scheme}://{host}:{address.port}" for host in hosts if ":" not in host)}
+    device = os.path.realpath(port)
+    return {port, device, *(str(link) for link in _STABLE.glob("*/*") if os.path.realpath(link) == device)}
+
+
 def open_socket(address: Address) -> Port:
     try:
         connection = socket.create_connection((address.host, address.port), _CONNECT_SECONDS)
     except OSError as error:
+        cure = "check the address, the network cable and the device's power"
+        if isinstance(error, ConnectionRefusedError):
+            cure = (
+                "check the port's number, and that no other program is connected: some devices take only one"
+            )
         raise Disconnected(
-            f"cannot connect to {address.host} port {address.port} ({error.strerror or error}): "
-            "check the address, the network cable and the device's power"
+            f"cannot connect to {address.host} port {address.port} ({error.strerror or error}): {cure}"
         ) from None
     connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+    for option, value in _KEEP_ALIVE.items():
+        if hasattr(socket, option):
+            connection.setsockopt(socket.IPPROTO_TCP, getattr(socket, option), value)
     connection.setblocking(False)
     return connection
 
@@ -73,7 +110,16 @@ class _SerialPort(serial.Serial):
         super().close()
 
 
-def open_serial(path: str, *, baudrate: int, bytesize: int, parity: str, stopbits: int, flow: str) -> Port:
+def open_serial(
+    path: str,
+    *,
+    baudrate: int,
+    bytesize: int,
+    parity: str,
+    stopbits: int,
+    flow: str,
+    direction: Direction = "auto",
+) -> Port:
     """Open a serial port for this process alone."""
     try:
         port = _SerialPort(
@@ -88,7 +134,9 @@ def open_serial(path: str, *, baudrate: int, bytesize: int, parity: str, stopbit
             exclusive=True,
         )
     except (OSError, termios.error, ValueError) as error:
-        raise Disconnected(_explain(path, error, f"{baudrate} {bytesize}{parity}{stopbits}")) from None
+        raise _explained(path, error, f"{baudrate} {bytesize}{parity}{stopbits}") from None
+    if direction != "auto":
+        _control_direction(port, direction)
     # pyserial's lock binds only programs that ask for it; this keeps out the rest. A pseudo-terminal would
     # stay closed to everyone after a crash, so it gets the lock alone.
     if not _is_pseudo_terminal(path):
@@ -97,14 +145,44 @@ def open_serial(path: str, *, baudrate: int, bytesize: int, parity: str, stopbit
     return port
 
 
+def has_parity(path: str) -> bool:
+    """Whether a serial port can use parity. A pseudo-terminal, and some adapters, accept it and go without."""
+    try:
+        port = open_serial(path, baudrate=19200, bytesize=8, parity="E", stopbits=1, flow="none")
+    except SettingsRefused:
+        return False
+    with closing(port):
+        return bool(termios.tcgetattr(port.fileno())[2] & termios.PARENB)
+
+
+def _control_direction(port: serial.Serial, direction: Direction) -> None:
+    """Have the kernel switch RTS around each request. A program could not do it in time for the reply."""
+    high = direction == "rts-high"
+    try:
+        port.rs485_mode = RS485Settings(rts_level_for_tx=high, rts_level_for_rx=not high)
+    except (OSError, termios.error, ValueError):
+        port.close()
+        raise Disconnected(
+            f'the kernel cannot switch RTS on {port.port}, as rs485 = "{direction}" asks: leave that key out '
+            "for a USB adapter, which turns round by itself"
+        ) from None
+
+
 def _is_pseudo_terminal(path: str) -> bool:
     return os.path.realpath(path).startswith("/dev/pts/")
 
 
-def _explain(path: str, error: Exception, line: str) -> str:
+def _explained(path: str, error: Exception, line: str) -> Disconnected:
     code = error.args[0] if error.args else None
+    if code == errno.EINVAL or isinstance(error, ValueError):
+        hint = '; a pseudo-terminal needs parity = "N"' if _is_pseudo_terminal(path) else ""
+        return SettingsRefused(f"port {path} does not accept the line settings {line}{hint}")
+    return Disconnected(_why_unusable(path, code, error))
+
+
+def _why_unusable(path: str, code: object, error: Exception) -> str:
     if code in (errno.ENOENT, errno.ENODEV, errno.ENXIO):
-        present = ", ".join(sorted(map(str, Path("/dev/serial/by-id").glob("*"))))
+        present = ", ".join(sorted(map(str, _STABLE.glob("by-id/*"))))
         hint = f"the adapters present are {present}" if present else "is the adapter plugged in?"
         return f"port {path} does not exist: {hint}"
     if code in (errno.EACCES, errno.EPERM):
@@ -117,9 +195,6 @@ def _explain(path: str, error: Exception, line: str) -> str:
             f"port {path} is in use: by a running station, by another program (a terminal, ModemManager), "
             "or by an instrument that names the same adapter differently"
         )
-    if code == errno.EINVAL or isinstance(error, ValueError):
-        hint = '; a pseudo-terminal needs parity = "N"' if _is_pseudo_terminal(path) else ""
-        return f"port {path} does not accept the line settings {line}{hint}"
     if code == errno.EISDIR or "Inappropriate ioctl" in str(error):
         return f"{path} is not a serial port"
     return f"cannot open {path}: {error}"

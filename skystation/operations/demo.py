@@ -134,6 +134,7 @@ def replay(
     station.add_radiometers(truth, every)
     if np.isfinite(columns.get("uver_global", np.nan)).any():
         station.add_uv([({"quantity": "uver_global"}, lambda: truth("uver_global"))], every)
+    station.hurry()
     config = _configure(directory, record.site, station)
     total = (int(record.time[-1]) - first) // step + 1
     with station, Daemon(config, clock, worker_log_level=logging.WARNING) as daemon:

@@ -1,4 +1,4 @@
-"""A simulated Advantech ADAM-4017 or 4018 analog input module, speaking the ASCII protocol."""
+"""A simulated Advantech ADAM-4017, 4018, 4117 or 4118 analog input module, speaking the ASCII protocol."""
 
 import random
 import re
@@ -14,6 +14,7 @@ _RANGES = {
     0x03: (500, 1e-3, 2),
     0x04: (1, 1, 4),
     0x05: (2.5, 1, 4),
+    0x06: (20, 1e-3, 3),
     0x07: (20, 1e-3, 3),
     0x08: (10, 1, 3),
     0x09: (5, 1, 4),
@@ -21,6 +22,14 @@ _RANGES = {
     0x0B: (500, 1e-3, 2),
     0x0C: (150, 1e-3, 2),
     0x0D: (20, 1e-3, 3),
+    0x15: (15, 1, 3),
+    0x48: (10, 1, 3),
+    0x49: (5, 1, 4),
+    0x4A: (1, 1, 4),
+    0x4B: (500, 1e-3, 2),
+    0x4C: (150, 1e-3, 2),
+    0x4D: (20, 1e-3, 3),
+    0x55: (15, 1, 3),
 }
 _FORMATS = ("engineering", "percent", "hex")
 
@@ -33,8 +42,11 @@ class Adam(LineDevice):
     """`volts` gives the inputs by channel (0 to 7); the others read zero.
 
     `range_code` is 0x09 for ±5 V, 0x0C for ±150 mV and, on a "4018", 0x00 for ±15 mV. A model whose name ends
-    in + has a range for each channel: `ranges` holds the exceptions. Channels in `disabled` send blanks.
+    in +, and the 4117 and 4118, have a range for each channel: `ranges` holds the exceptions. Channels in
+    `disabled` send blanks, and those in `open_inputs` the manual's mark for a reading out of bounds.
     """
+
+    turnaround = 0.002
 
     def __init__(
         self,
@@ -55,6 +67,7 @@ class Adam(LineDevice):
         self.data_format = data_format
         self.checksum = checksum
         self.disabled: set[int] = set()
+        self.open_inputs: set[int] = set()
 
     def answer(self, line: bytes) -> Iterator[bytes]:
         text = line[max(0, line.rfind(b"$"), line.rfind(b"#")) :].decode("latin-1")
@@ -74,7 +87,7 @@ class Adam(LineDevice):
             return ">" + "".join(map(self._field, range(8)))
         if re.fullmatch("#[0-7]", command):
             return ">" + self._field(int(command[1]))
-        if re.fullmatch(r"\$8C[0-7]", command) and self.model.endswith("+"):
+        if re.fullmatch(r"\$8C[0-7]", command) and re.fullmatch(r"41..|.*\+", self.model):
             return f"{valid}C{command[3]}R{self.ranges.get(int(command[3]), self.range_code):02X}"
         setup = 0x80 | 0x40 * self.checksum | _FORMATS.index(self.data_format)
         return {"$M": valid + self.model, "$2": f"{valid}{self.range_code:02X}06{setup:02X}"}.get(command)
@@ -82,6 +95,8 @@ class Adam(LineDevice):
     def _field(self, channel: int) -> str:
         if channel in self.disabled:
             return " " * (4 if self.data_format == "hex" else 7)
+        if channel in self.open_inputs:
+            return "FFFF" if self.data_format == "hex" else "+9999"
         full, unit, decimals = _RANGES[self.ranges.get(channel, self.range_code)]
         value = self.volts[channel]() / unit if channel in self.volts else 0.0
         if self.data_format == "hex":

@@ -10,13 +10,20 @@ _SETTING = re.compile(r"(CONF:VOLT:DC|VOLT:DC:NPLC|ROUT:SCAN) (?:(AUTO|[0-9.]+),
 
 
 class Agilent34970A(LineDevice):
-    """`volts` gives the inputs by channel (101 to 120); the others read zero."""
+    """`volts` gives the inputs by channel (101 to 120); the others read zero.
+
+    While `scanning`, as another program or the front panel may have left it, it refuses to be set up or read.
+    """
 
     terminator = b"\n"
     identity = "HEWLETT-PACKARD,34970A,0,13-2-2"
+    scanning = False
 
     def __init__(self, volts: Mapping[int, Source]) -> None:
         self.volts = dict(volts)
+        self.reset()
+
+    def power_up(self) -> None:
         self.reset()
 
     def reset(self) -> None:
@@ -37,10 +44,14 @@ class Agilent34970A(LineDevice):
             return "1"
         if command == "SYST:ERR?":
             return self._errors.pop(0) if self._errors else '+0,"No error"'
-        if command == "READ?" and self.scan:
+        if command == "READ?" and self.scan and not self.scanning:
             return ",".join(f"{self._measure(channel):+.8E}" for channel in sorted(self.scan))
         if command == "*CLS":
             self._errors.clear()
+        elif command in ("ABOR", "ABORT"):
+            self.scanning = False
+        elif self.scanning:
+            self._errors = [*self._errors[:9], '+261,"Not able to execute while scan initiated"']
         elif setting := _SETTING.fullmatch(command):
             self._set(setting[1], setting[2], [int(number) for number in setting[3].split(",")])
         else:

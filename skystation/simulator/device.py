@@ -19,8 +19,27 @@ class Reply(NamedTuple):
 class Device(ABC):
     """Hears every byte that the station sends on its bus."""
 
-    #: While False the device hears nothing and so says nothing.
-    powered = True
+    #: Seconds from a request to its reply.
+    turnaround = 0.0
+    #: Seconds after any reply on its bus for which it misses a request.
+    recovery = 0.0
+    #: On a pseudo-terminal, it hears nothing while the station has set another rate. None for any rate.
+    baudrate: int | None = None
+    _powered = True
+
+    @property
+    def powered(self) -> bool:
+        """While False the device hears nothing and so says nothing. It starts afresh when this turns True."""
+        return self._powered
+
+    @powered.setter
+    def powered(self, on: bool) -> None:
+        if on and not self._powered:
+            self.power_up()
+        self._powered = on
+
+    def power_up(self) -> None:  # noqa: B027
+        """Forget what the real device forgets in a power cut."""
 
     @abstractmethod
     def hear(self, data: bytes) -> Iterable[bytes | Reply]:

@@ -5,9 +5,10 @@ A unit speaks RTU, or Modbus TCP if made with ``tcp=True`` (put it on ``TcpWire(
 
 import random
 import struct
-from collections.abc import Iterator, Mapping
+import time
+from collections.abc import Iterator, Mapping, Sequence
 
-from skystation.simulator.device import Device, flip_bit
+from skystation.simulator.device import Device, Reply, flip_bit
 
 # All the requests that a unit here serves are this long: address, function and two words.
 _REQUEST = 6
@@ -33,6 +34,8 @@ class ModbusUnit(Device):
     """Serves `fixed` registers (the same as holding and input), `coils` and discrete `inputs`, by address."""
 
     max_registers = 125
+    #: Whether a request that it cannot serve gets silence, in place of an exception.
+    ignores_bad_requests = False
 
     def __init__(self, unit: int = 1, fixed: Mapping[int, int] | None = None, *, tcp: bool = False) -> None:
         self.unit = unit
@@ -63,11 +66,14 @@ class ModbusUnit(Device):
             self._heard = self._heard[size if sound else 1 :]
             if sound and request[0] == self.unit:
                 self.requests += 1
-                reply = request[:1] + self.serve(*struct.unpack(">BHH", request[1:]))
+                served = self.serve(*struct.unpack(">BHH", request[1:]))
+                if not served or (served[0] & 0x80 and self.ignores_bad_requests):
+                    continue
+                reply = request[:1] + served
                 yield frame[:4] + len(reply).to_bytes(2) + reply if self.tcp else reply + _crc(reply)
 
     def serve(self, function: int, address: int, count: int) -> bytes:
-        """The function code and data of the reply."""
+        """The function code and data of the reply; empty for silence."""
         span = range(address, address + count)
         try:
             if function in (3, 4):
@@ -93,3 +99,36 @@ class ModbusUnit(Device):
         if rng.random() < 0.3:
             return rng.randbytes(rng.randint(1, 6)) + reply
         return flip_bit(reply[:9], rng) + reply[9:] if self.tcp else flip_bit(reply, rng)
+
+
+class Gateway(Device):
+    """A Modbus TCP gateway with RTU `units` behind it. Put it on ``TcpWire([gateway], "tcp")``.
+
+    It serves one request at a time, and waits `wait` seconds for a silent unit. Then it answers with exception 11,
+    or says nothing unless it `reports`.
+    """
+
+    def __init__(self, units: Sequence[Device], wait: float = 3.0, *, reports: bool = True) -> None:
+        self.units = units
+        self.wait = wait
+        self.reports = reports
+        self._busy_until = 0.0
+
+    def hear(self, data: bytes) -> Iterator[Reply]:
+        for start in range(0, len(data), 6 + _REQUEST):
+            header, request = data[start : start + 6], data[start + 6 : start + 6 + _REQUEST]
+            if header[2:] != b"\0\0\0\6":
+                return
+            now = time.monotonic()
+            self._busy_until = max(self._busy_until, now)
+            reply = self._forward(request)
+            if not reply:
+                self._busy_until += self.wait
+                reply = bytes([request[0], request[1] | 0x80, 0x0B]) if self.reports else b""
+            if reply:
+                yield Reply(header[:4] + len(reply).to_bytes(2) + reply, self._busy_until - now)
+
+    def _forward(self, request: bytes) -> bytes:
+        frame = request + _crc(request)
+        replies = [reply for unit in self.units if unit.powered for reply in unit.hear(frame)]
+        return replies[0][:-2] if replies and isinstance(replies[0], bytes) else b""

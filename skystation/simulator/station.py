@@ -1,6 +1,5 @@
 """A whole simulated station: instruments on pseudo-terminals, and the configuration that polls them."""
 
-import json
 import math
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
@@ -8,10 +7,12 @@ from pathlib import Path
 from typing import Any, Self
 
 from skystation import times
+from skystation.formats.toml_out import toml_text as toml_text
 from skystation.model import Site
 from skystation.simulator.adam import Adam
-from skystation.simulator.camera import CameraFaults, camera_settings
+from skystation.simulator.camera import CameraFaults
 from skystation.simulator.device import Device
+from skystation.simulator.eos import EosBody
 from skystation.simulator.radiometers import KippZonen
 from skystation.simulator.scanner import SimulatedScanner
 from skystation.simulator.sky import SimulatedSky
@@ -35,38 +36,12 @@ def morning_site(now: int) -> Site:
     return Site(name="Demo", latitude=36.0, longitude=round((longitude + 180) % 360 - 180, 1), altitude=400)
 
 
-def _toml_value(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_toml_value(item)}" for key, item in value.items()) + " }"
-    return json.dumps(value, ensure_ascii=False)
-
-
-def toml_text(tables: dict[str, Table | list[Table]], prefix: str = "") -> str:
-    """Tables, and lists of them, as TOML."""
-    text = ""
-    for name, given in tables.items():
-        for table in given if isinstance(given, list) else [given]:
-            nested = {
-                key: v for key, v in table.items() if isinstance(v, list) and v and isinstance(v[0], dict)
-            }
-            text += f"\n[[{prefix}{name}]]\n" if isinstance(given, list) else f"\n[{prefix}{name}]\n"
-            text += "".join(
-                f"{key} = {_toml_value(value)}\n" for key, value in table.items() if key not in nested
-            )
-            text += toml_text(dict(nested), f"{prefix}{name}.")
-    return text
-
-
 class _Smart(KippZonen):
-    scale = 1
+    auto_range = True
+    recovery = 0.010
 
     def __init__(self, truth: Truth, quantity: str, unit: int) -> None:
-        def irradiance() -> float:
-            value = truth(quantity)
-            self.status = int(math.isnan(value))  # the "void signal" bit
-            return 0.0 if self.status else value
-
-        super().__init__(irradiance, unit)
+        super().__init__(lambda: truth(quantity), unit, serial_number=1230 + unit)
         if quantity == "dni":
             self.device_type = _PYRHELIOMETER
 
@@ -84,11 +59,14 @@ class SimulatedStation:
         self._directory = directory
         self.instruments: list[Table] = []
         self.wires: dict[str, SerialWire] = {}
+        self.camera: EosBody | None = None
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
             for wire in self.wires.values():
                 stack.enter_context(wire)
+            if self.camera:
+                stack.enter_context(self.camera)
             self._unplug = stack.pop_all()
         return self
 
@@ -124,7 +102,7 @@ class SimulatedStation:
     def add_sky(
         self, sky: SimulatedSky, now: Callable[[], int], every: str, faults: CameraFaults | None = None
     ) -> None:
-        """The scanner and the camera."""
+        """The scanner, and a camera that the real libgphoto2 drives."""
         port = self._wire("scanner", SimulatedScanner(sky, now=now))
         scanner = {
             "name": "scanner",
@@ -132,9 +110,10 @@ class SimulatedStation:
             "port": port,
             "profile": "scanner-simulator",
         }
+        self.camera = EosBody(sky, now, faults)
         self.instruments += [
             scanner | {"every": every},
-            {"name": "camera", "every": every} | camera_settings(sky, faults),
+            {"name": "camera", "every": every} | self.camera.settings,
         ]
 
     def add_everything(self, sky: SimulatedSky, now: Callable[[], int], sky_every: str) -> None:
@@ -151,6 +130,15 @@ class SimulatedStation:
         self.add_radiometers(lambda quantity: sky.value(quantity, now()))
         self.add_uv([level("uver_global"), level("uver_diffuse"), facing(180), facing(0)])
         self.add_sky(sky, now, sky_every)
+
+    def hurry(self) -> None:
+        """Take the pauses out of the wires added so far, for a station whose clock runs faster than the real one."""
+        for table in self.instruments:
+            if "timeout" in table:
+                table["pause"] = "0ms"
+        for wire in self.wires.values():
+            for device in wire.devices:
+                device.turnaround = device.recovery = 0
 
     def _wire(self, name: str, *devices: Device) -> str:
         self.wires[name] = SerialWire(self._directory / "wires" / name, devices)

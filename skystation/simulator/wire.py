@@ -6,11 +6,13 @@ with SerialWire(directory / "rs485", [first, second]) as wire:
 """
 
 import enum
+import math
 import os
 import queue
 import random
 import select
 import socket
+import termios
 import threading
 import time
 import tty
@@ -54,6 +56,8 @@ class Wire(ABC):
     #: What to write as an instrument's `port`; known once the wire has started.
     port: str
     unplugged_for = 0.2
+    #: Whether the adapter hears itself, so that each request comes back ahead of its reply.
+    echo = False
 
     def __init__(self, devices: Iterable[Device]) -> None:
         self.devices = list(devices)
@@ -65,6 +69,7 @@ class Wire(ABC):
         self._kinds: Sequence[Fault] = ()
         self._outgoing: list[_Outgoing] = []
         self._requests = 0
+        self._last_reply = 0.0
         self._plugged = False
         self._replug_at: float | None = None
         self._calls: queue.SimpleQueue[tuple[Callable[[], object], Future[None]]] = queue.SimpleQueue()
@@ -115,7 +120,10 @@ class Wire(ABC):
 
     def catch_up(self) -> None:
         """Return once all that was sent so far has been heard, and the replies that are due have left."""
-        for _ in ("accept", "hear", "reply"):
+        for _ in ("accept", "hear"):
+            self._call(lambda: None)
+        time.sleep(max((device.turnaround for device in self.devices), default=0))
+        for _ in ("wake", "reply"):
             self._call(lambda: None)
 
     @abstractmethod
@@ -172,9 +180,13 @@ class Wire(ABC):
                 self._plug_in()
             while ready := [item for item in self._next_in_line() if item.due <= time.monotonic()]:
                 self._outgoing.remove(ready[0])
-                if self._plugged:
-                    with suppress(OSError):  # nobody is listening
-                        self._write(ready[0].data)
+                self._last_reply = time.monotonic()
+                self._send(ready[0].data)
+
+    def _send(self, data: bytes) -> None:
+        if self._plugged:
+            with suppress(OSError):  # nobody is listening
+                self._write(data)
 
     def _next_in_line(self) -> list[_Outgoing]:
         """Each device's oldest reply, unless it is held. A device never overtakes itself."""
@@ -189,12 +201,20 @@ class Wire(ABC):
 
     def _hear(self, data: bytes) -> None:
         self._requests += 1
+        quiet = time.monotonic() - self._last_reply
+        if self.echo:
+            self._send(data)
         for device in self.devices:
-            for reply in device.hear(data) if device.powered else ():
+            if not device.powered or quiet < device.recovery or not self._is_in_tune(device):
+                continue
+            for reply in device.hear(data):
                 self._queue(device, reply if isinstance(reply, Reply) else Reply(reply))
 
+    def _is_in_tune(self, device: Device) -> bool:
+        return True
+
     def _queue(self, device: Device, reply: Reply) -> None:
-        item = _Outgoing(device, reply.data, time.monotonic() + reply.delay)
+        item = _Outgoing(device, reply.data, time.monotonic() + device.turnaround + reply.delay)
         fault, hold = self._next_fault(device)
         if fault:
             self.faults[fault] += 1
@@ -244,6 +264,11 @@ class SerialWire(Wire):
         os.close(self._near)
         os.close(self._far)
 
+    def _is_in_tune(self, device: Device) -> bool:
+        if device.baudrate is None or not self._plugged:
+            return True
+        return bool(termios.tcgetattr(self._far)[5] == getattr(termios, f"B{device.baudrate}"))
+
     def _descriptors(self) -> list[int]:
         return [self._near] if self._plugged else []
 
@@ -263,10 +288,15 @@ class TcpWire(Wire):
     With `scheme` "socket" it is a serial device server; with "tcp" it suits devices that speak Modbus TCP.
     """
 
+    #: If set, it serves its first client instead, and turns others away until this many seconds after that left.
+    one_client: float | None = None
+
     def __init__(self, devices: Iterable[Device], scheme: str = "socket") -> None:
         super().__init__(devices)
         self._scheme = scheme
         self._client: socket.socket | None = None
+        self._deaf = False
+        self._left = -math.inf
 
     def start(self) -> Self:
         self._listener = socket.create_server(("127.0.0.1", 0))
@@ -278,6 +308,10 @@ class TcpWire(Wire):
             super().stop()
             self._listener.close()
 
+    def go_deaf(self) -> None:
+        """Keep the present connection open, but pass nothing on from it. A new connection works."""
+        self._call(lambda: setattr(self, "_deaf", True))
+
     def _connect(self) -> None:
         """The listener stays while unplugged, turning clients away, so that nothing else takes its number."""
 
@@ -285,6 +319,8 @@ class TcpWire(Wire):
         if self._client is not None:
             self._client.close()
             self._client = None
+            self._left = time.monotonic()
+        self._deaf = False
 
     def _descriptors(self) -> list[int]:
         return [end.fileno() for end in (self._client, self._listener) if end is not None]
@@ -293,8 +329,11 @@ class TcpWire(Wire):
         if self._client is not None and descriptor == self._client.fileno():
             with suppress(OSError):
                 if data := self._client.recv(4096):
-                    return data
+                    return b"" if self._deaf else data
             self._disconnect()
+            return b""
+        if self.one_client is not None and (self._client or time.monotonic() - self._left < self.one_client):
+            self._listener.accept()[0].close()
             return b""
         self._disconnect()
         self._client, _ = self._listener.accept()

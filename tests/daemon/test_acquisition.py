@@ -303,7 +303,7 @@ def test_a_valid_temperature_is_no_good_datum_from_a_radiometer_that_is_blind(ri
     configure()
     with rig.running() as daemon:
         rig.seconds(1)
-        sensor.status = 1
+        sensor.lasting = 1
         rig.seconds(30)
         assert daemon.faults["instrument:global"].startswith("global: no good data for 30 s: no valid ghi")
 

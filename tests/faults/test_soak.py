@@ -24,6 +24,7 @@ def test_memory_and_open_files_stay_flat_over_a_simulated_month(tmp_path, long):
         [({"quantity": "uver_global"}, lambda: sky.value("uver_global", clock.now()))], f"{step}ms"
     )
     station.add_sky(sky, clock.now, sky_every)
+    station.hurry()
     tables = {
         "storage": {"reserve": "1MB"},
         "workers": {"count": int(long)},

@@ -32,7 +32,7 @@ class Station:
 
     def driver(self, driver, wire=None, state=None, **keys):
         if wire is not None:
-            keys = {"port": wire.port, "parity": "N"} | keys
+            keys = {"port": wire.port, "parity": "N", "pause": "0ms"} | keys
         kind = load_driver(driver)
         settings = kind.settings_model(**{"name": f"sensor{next(self._numbers)}", "driver": driver} | keys)
         context = Context(

@@ -22,6 +22,8 @@ def smart(name="a", **keys):
 
 def pair(station, over="serial"):
     devices = KippZonen(lambda: 100, 1), KippZonen(lambda: 200, 2)
+    for device in devices:
+        device.status = 0
     wire = station.wire(*devices, over=over)
     drivers = [station.driver("kipp-zonen-smart", wire, quantity="ghi", unit=unit) for unit in (1, 2)]
     return wire, devices, drivers

@@ -89,7 +89,7 @@ def test_a_jammed_platform_keeps_its_true_plane_and_is_reported(station):
     rig = Rig(station, mode="coil", coil=0, inputs=[0, 1])
     rig.table.jammed = True
     assert rig.azimuths(range(19, 36)) == [180] + [None] * 6 + [180] * 10
-    assert station.events() == ["platform_stuck"]
+    assert station.events() == ["sensor_restarted", "platform_stuck"]
 
 
 def test_a_write_whose_reply_is_lost_leaves_the_position_unknown(station):

@@ -9,13 +9,30 @@ FORMATS: tuple[Format, ...] = ("engineering", "percent", "hex")
 
 
 class Range(NamedTuple):
-    """±`full_scale`, in the `unit` in which the module reports."""
+    """Up to `full_scale`, in the `unit` in which the module reports."""
 
     full_scale: float
     unit: Literal["V", "mV", "mA"]
+    #: Where a range that is not symmetrical about zero starts.
+    start: float | None = None
 
     def __str__(self) -> str:
-        return f"{self.full_scale:g}{self.unit}"
+        start = "" if self.start is None else f"{self.start:g}-"
+        return f"{start}{self.full_scale:g}{self.unit}"
+
+    @property
+    def label(self) -> str:
+        """As the manual writes it."""
+        return f"±{self}" if self.start is None else str(self)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """What a channel's `range` may say: "20mA" also stands for 0-20 mA and 4-20 mA."""
+        return str(self), str(self._replace(start=None))
+
+    def suits(self, data_format: Format) -> bool:
+        """Where 0 % and the count 0 lie is documented only for the symmetrical ranges."""
+        return self.start is None or data_format == "engineering"
 
 
 RANGES = {
@@ -25,16 +42,31 @@ RANGES = {
     0x03: Range(500, "mV"),
     0x04: Range(1, "V"),
     0x05: Range(2.5, "V"),
+    0x06: Range(20, "mA"),
+    0x07: Range(20, "mA", start=4),
     0x08: Range(10, "V"),
     0x09: Range(5, "V"),
     0x0A: Range(1, "V"),
     0x0B: Range(500, "mV"),
     0x0C: Range(150, "mV"),
     0x0D: Range(20, "mA"),
+    0x15: Range(15, "V"),
+    0x48: Range(10, "V", start=0),
+    0x49: Range(5, "V", start=0),
+    0x4A: Range(1, "V", start=0),
+    0x4B: Range(500, "mV", start=0),
+    0x4C: Range(150, "mV", start=0),
+    0x4D: Range(20, "mA", start=0),
+    0x55: Range(15, "V", start=0),
 }
+#: In mA. NAMUR NE 43 takes a 4-20 mA loop at or below this for broken.
+_BROKEN_LOOP = 3.6
 
-_DECIMAL = re.compile(r"[+-](?=[0-9.]{6}\Z)[0-9]+\.[0-9]+")
-_HEX = re.compile(r"[0-9A-F]{4}")
+_DECIMAL = "|".join(rf"[+-][0-9]{{{whole}}}\.[0-9]{{{5 - whole}}}" for whole in range(1, 5))
+#: What stands in place of a number for an input that is open or beyond its limits. The short ones may be padded.
+_OUT_OF_BOUNDS = r"[+-](?:999999|888888)|-000000|(?:[+-]9999|-0000)(?: {2})?"
+_TEXT_FIELD = f"({_DECIMAL}|{_OUT_OF_BOUNDS}| {{7}})"
+_HEX_FIELD = "([0-9A-F]{4}| {4})"
 # A transceiver that switches on can put a stray byte ahead of a reply.
 _STRAY = bytes([*range(0x20), *range(0x7F, 0x100)])
 
@@ -62,15 +94,13 @@ def unframe(line: bytes, checksum: bool) -> str:
 
 def fields(reply: str, data_format: Format) -> list[str] | None:
     """The fields of a well-formed reply to ``#AA`` (eight) or ``#AAN`` (one), or else None."""
-    size, pattern = (4, _HEX) if data_format == "hex" else (7, _DECIMAL)
-    if not reply.startswith(">") or len(reply) - 1 not in (size, 8 * size):
-        return None
-    found = [reply[start : start + size] for start in range(1, len(reply), size)]
-    return found if all(field == " " * size or pattern.fullmatch(field) for field in found) else None
+    field = _HEX_FIELD if data_format == "hex" else _TEXT_FIELD
+    match = re.fullmatch(">" + 8 * field, reply) or re.fullmatch(">" + field, reply)
+    return list(match.groups()) if match else None
 
 
 def reading(field: str, data_format: Format, span: Range) -> tuple[float, bool] | None:
-    """Volts (or amperes), and whether they reach full scale. None for a channel that is switched off."""
+    """Volts (or amperes), and whether they are out of range. None for a channel that is switched off."""
     if field.isspace():
         return None
     if data_format == "hex":
@@ -78,6 +108,8 @@ def reading(field: str, data_format: Format, span: Range) -> tuple[float, bool] 
         value = span.full_scale * counts / (32767 if counts > 0 else 32768)
     else:
         value = float(field) * (span.full_scale / 100 if data_format == "percent" else 1)
-    # The module has no marker for this: it goes on reporting numbers.
-    over = abs(value) >= span.full_scale * (1 - 1e-9)
-    return (value if span.unit == "V" else round(value / 1000, 12)), over
+    marked = data_format != "hex" and re.fullmatch(_OUT_OF_BOUNDS, field) is not None
+    # On voltage and current ranges the module has no marker for these: it goes on reporting numbers.
+    beyond = abs(value) >= span.full_scale * (1 - 1e-9)
+    broken = bool(span.start) and value <= _BROKEN_LOOP
+    return (value if span.unit == "V" else round(value / 1000, 12)), marked or beyond or broken

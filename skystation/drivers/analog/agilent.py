@@ -77,6 +77,8 @@ class Agilent34970A(Voltmeter[AgilentSettings]):
         self._inputs = sorted(channel.input for channel in settings.channel)
 
     def identify(self) -> str:
+        # An instrument that was left scanning refuses to be set up, and goes on scanning after a power cut.
+        self.link.send(b"ABOR\n")
         maker, model, _, firmware = self._query("*IDN?").split(",")
         if model.strip() not in ("34970A", "34972A"):
             raise WrongInstrument(f"{self.settings.port} answers as {maker} {model}, not as a 34970A")

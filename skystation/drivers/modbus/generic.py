@@ -7,9 +7,12 @@ from pydantic import Field, model_validator
 
 from skystation.drivers.base import Context, Settings, WrongInstrument
 from skystation.drivers.channels import Channel, check_distinct, check_sensors
+from skystation.drivers.modbus.packing import ANY_SIZES, GLOSSARY_SIZES, Packing, PackingWatch
 from skystation.drivers.modbus.unit import ModbusDriver, ModbusSettings, NumberType, WordOrder, number, width
 from skystation.drivers.notices import Notices
 from skystation.model import Model
+from skystation.processing.calibration import Linear, Thermopile
+from skystation.quantities import UNITS
 from skystation.records import Flag, Record, Signal
 
 RegisterTable = Literal["holding", "input"]
@@ -118,6 +121,23 @@ def _blocks(channels: Sequence[MappedChannel], most: int, gap: int) -> list[_Blo
     return blocks
 
 
+def _watch(channel: MappedChannel, notices: Notices) -> PackingWatch:
+    calibration = channel.calibration
+    sizes, gain = ANY_SIZES, 1.0
+    if UNITS.get(channel.quantity) and isinstance(calibration, Linear | Thermopile):
+        sizes = GLOSSARY_SIZES
+        gain = calibration.gain if isinstance(calibration, Linear) else 1e6 / calibration.sensitivity
+    return PackingWatch(
+        f"{channel.quantity} of {channel.name}" if channel.name else channel.quantity,
+        Packing(channel.type, channel.word_order or "high-first"),
+        notices,
+        sizes=sizes,
+        gain=gain,
+        markers=channel.missing,
+        configurable=True,
+    )
+
+
 P = TypeVar("P", bound=MapSettings)
 
 
@@ -129,24 +149,29 @@ class MappedDriver(ModbusDriver[P]):
         super().__init__(settings, context)
         self._blocks = _blocks(settings.register_map(), settings.max_registers, self._gap)
         self._notices = Notices(settings.name, context)
+        self._watches = {
+            (channel.name, channel.quantity): _watch(channel, self._notices)
+            for channel in settings.register_map()
+        }
 
     def poll(self, slot: int) -> Sequence[Record]:
         readings = []
         for block in self._blocks:
             registers = self.client.registers(block.table, block.start, block.end - block.start)
-            readings += [
-                (c, number(registers, c.address - block.start, c.type, c.word_order or "high-first"))
-                for c in block.channels
-            ]
+            for channel in block.channels:
+                watch = self._watches[channel.name, channel.quantity]
+                readings.append((channel, *watch.read(registers, channel.address - block.start)))
         faults = [
-            f"0x{bits:04X}" for c, raw in readings if c.fault_mask and (bits := int(raw) & c.fault_mask)
+            f"0x{bits:04X}" for c, raw, _ in readings if c.fault_mask and (bits := int(raw) & c.fault_mask)
         ]
         self._notices.update(
             "sensor_status", f"the sensor reports fault bits {', '.join(faults)}" if faults else ""
         )
         samples = []
-        for channel, raw in readings:
-            flags = channel.flags(raw) | (Flag.FAULT if faults and channel.quantity != "status" else 0)
+        for channel, raw, flags in readings:
+            flags |= channel.flags(raw)
+            if faults and channel.quantity != "status":
+                flags |= Flag.FAULT
             samples.append(channel.sample(self.settings.name, self.context, slot, float(raw), flags))
         return samples
 

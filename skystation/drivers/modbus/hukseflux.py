@@ -6,10 +6,18 @@ from collections.abc import Sequence
 from pydantic import Field
 
 from skystation.drivers.base import WrongInstrument
-from skystation.drivers.modbus.radiometer import Radiometer, RadiometerSettings
+from skystation.drivers.modbus.client import Client
+from skystation.drivers.modbus.radiometer import PYRANOMETER, PYRHELIOMETER, Radiometer, RadiometerSettings
 from skystation.records import Record
 
-_PV_OFFSET = 0x1000
+#: Added to every address on a model whose name ends in -PV.
+PV_OFFSET = 0x1000
+_MODEL_NAME = 32
+
+
+def is_pyrheliometer(client: Client, offset: int) -> bool:
+    """Whether the model's name starts with DR. The manual gives both orders for a register's two letters."""
+    return client.optional_registers("holding", offset + _MODEL_NAME, 1) in (b"DR", b"RD")
 
 
 class HuksefluxSettings(RadiometerSettings):
@@ -25,8 +33,12 @@ class Hukseflux(Radiometer[HuksefluxSettings]):
 
     def _read(self, address: int, layout: str) -> tuple[int, ...]:
         """An SR05 serves at most five registers at a time."""
-        start = address + (_PV_OFFSET if self.settings.pv else 0)
-        return struct.unpack(layout, self.client.registers("holding", start, struct.calcsize(layout) // 2))
+        count = struct.calcsize(layout) // 2
+        return struct.unpack(layout, self.client.registers("holding", self._offset + address, count))
+
+    @property
+    def _offset(self) -> int:
+        return PV_OFFSET if self.settings.pv else 0
 
     def identify(self) -> str:
         settings = self.settings
@@ -41,6 +53,10 @@ class Hukseflux(Radiometer[HuksefluxSettings]):
             )
         (serial,) = self._read(40, ">H")
         self._check_serial_number(str(serial), settings.serial_number, serial == settings.serial_number)
+        if settings.quantity == "dni" and is_pyrheliometer(self.client, self._offset):
+            self._check_quantity("a Hukseflux pyrheliometer", PYRHELIOMETER)
+        else:
+            self._check_quantity("a Hukseflux pyranometer", PYRANOMETER)
         return f"Hukseflux, serial number {serial}"
 
     def poll(self, slot: int) -> Sequence[Record]:

@@ -1,6 +1,6 @@
 """What digital radiometers have in common: one irradiance, and a few readings about their own health."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import ClassVar, TypeVar
 
 from pydantic import field_validator
@@ -22,6 +22,11 @@ _IRRADIANCES = [
     "uvb_global",
     "uv_global",
 ]
+#: What each kind of sensor can measure.
+PYRANOMETER = ("ghi", "dhi", "poa_global", "ground_reflected")
+PYRHELIOMETER = ("dni",)
+PYRGEOMETER = ("longwave_down",)
+TOTAL_UV_RADIOMETER = ("uv_global",)
 # °C. No radiometer's body is outside this, so the register holds something else.
 _COLDEST, _HOTTEST = -90, 150
 
@@ -62,8 +67,21 @@ class Radiometer(ModbusDriver[R]):
         self._round: int | None = None
         self._status: int | None = None
         self._serial_number: str | None = None
+        self._mismatched = False
+
+    def _check_quantity(self, model: str, measurable: Collection[str]) -> None:
+        """Warn, and flag the readings as doubtful, if this `model` cannot measure the configured quantity."""
+        quantity = self.settings.quantity
+        self._mismatched = quantity not in measurable
+        problem = (
+            f"{model} cannot measure {quantity}, so its readings are flagged as doubtful: check the unit "
+            f"addresses, or set quantity to {' or '.join(measurable)}"
+        )
+        self._notices.update("sensor_mismatch", problem if self._mismatched else "")
 
     def _irradiance(self, slot: int, raw: float, flags: int = 0) -> Sample:
+        if self._mismatched:
+            flags |= Flag.DOUBTFUL
         return polled_sample(self.settings, self.settings.name, self.context, slot, raw, flags)
 
     def _diagnostics_due(self, slot: int) -> bool:

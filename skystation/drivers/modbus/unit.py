@@ -8,7 +8,9 @@ from pydantic import Field, model_validator
 
 from skystation.drivers.base import Context, Settings
 from skystation.drivers.link import LinkSettings, WiredDriver
+from skystation.drivers.link_settings import BUS_PAUSE
 from skystation.drivers.modbus.client import Client
+from skystation.model import Delay, duration
 
 NumberType = Literal["int16", "uint16", "int32", "uint32", "float32", "float64"]
 WordOrder = Literal["high-first", "low-first"]
@@ -37,6 +39,7 @@ class ModbusSettings(LinkSettings):
     #: XON and XOFF are ordinary bytes in a Modbus frame.
     flow_control: Literal["none", "rts-cts"] = "none"
     unit: int = Field(default=1, ge=0, le=255)
+    pause: Delay = duration(BUS_PAUSE)
 
     #: False for a driver that leaves most of a unit unread, so that several instruments may share one.
     has_unit_to_itself: ClassVar[bool] = True
