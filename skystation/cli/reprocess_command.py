@@ -167,6 +167,10 @@ def _show(bench: "Bench", plan: "Plan", dry_run: bool) -> None:
         print(f"{entry.instrument} {entry.quantity}: {count:,} values {verb} {cause}")
     if not plan.changes:
         print("No value needs another calibration.")
+    for (instrument, quantity, outcome), count in sorted(plan.corrections.items()):
+        print(
+            printable(f"{instrument} {quantity}: {count:,} readings {'would ' if dry_run else ''}{outcome}")
+        )
     print(f"To do again: {plan.spans:,} spans of readings, {plan.scans:,} scans, {plan.brackets:,} brackets.")
     sys.stdout.flush()
 

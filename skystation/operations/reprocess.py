@@ -10,6 +10,7 @@ import sqlalchemy as sa
 from sqlalchemy import Connection
 
 from skystation import times
+from skystation.operations.kipp_flags import Corrections, KippFlags
 from skystation.storage import jobs
 from skystation.storage.bulk import upsert
 from skystation.storage.jobs import NewJob
@@ -39,6 +40,7 @@ class Plan:
     spans: int = 0
     scans: int = 0
     brackets: int = 0
+    corrections: Corrections = field(default_factory=Counter)
 
 
 class _Request(NamedTuple):
@@ -104,6 +106,8 @@ def _queue(
     plan, site = Plan(), bench.config.site
     if not dry_run:
         fitness.put_in_force(bench, jobs.BULK)
+    with bench.database.read() as connection:
+        kipp_flags = KippFlags(connection, bench.config)
     for request in sorted(requests, key=lambda request: list(Records).index(request.records)):
         position, stop = requests[request], request.stop
         while position < stop:
@@ -112,15 +116,20 @@ def _queue(
                 first = position
                 new, position = _next_jobs(connection, request, position, plan)
                 span, changes = (first, min(position, stop)), Changes()
+                corrections = Corrections()
                 if new and request.records is Records.READINGS:
                     changes = recalibrate(connection, site, *span, dry_run=True)
+                    corrections = kipp_flags.correct(connection, *span, dry_run=True)
             if not dry_run:
                 with bench.database.write() as connection:
                     if changes:
                         changes = recalibrate(connection, site, *span)
+                    if corrections:
+                        corrections = kipp_flags.correct(connection, *span)
                     jobs.enqueue(connection, new, jobs.BULK)
                     request.mark(connection, position)
             plan.changes += changes
+            plan.corrections += corrections
             if new:
                 progress(new[-1].stop)
     if not dry_run and plan.brackets > _BRACKETS_AT_ONCE:
