@@ -1,5 +1,6 @@
 """The faults that need an operator, and the file through which ``skystation status`` sees the daemon."""
 
+import shlex
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from skystation.drivers.registry import load_driver
 from skystation.records import Flag
 from skystation.storage.jobs import Backlog
 from skystation.storage.schema.sky import merges
+from skystation.storage.serial_numbers import unsettled_swaps
 
 #: A live job that has waited this long means that the workers are not keeping up.
 OVERDUE = 30 * times.MINUTE
@@ -65,6 +67,19 @@ def merge_faults(connection: Connection, config: Config) -> dict[str, str]:
         if len(latest) == _UNMERGED and not any(row.frames for row in latest):
             faults[f"merge:{name}"] = (
                 f"{name}: its last {_UNMERGED} brackets gave no picture: {latest[0].problem}"
+            )
+    return faults
+
+
+def swap_faults(connection: Connection, config: Config) -> dict[str, str]:
+    """Instruments whose sensor or camera has been replaced, and is read with its predecessor's calibration."""
+    faults = {}
+    for name, swap in unsettled_swaps(connection).items():
+        if any(settings.name == name for settings in config.instruments):
+            faults[f"replaced:{name}"] = (
+                f"{name}: serial number {swap.new} took the place of {swap.old} at {times.iso(swap.time)[:19]}Z, and "
+                f"has inherited its calibration: give it its own with `skystation calibrate add`, or if it needs "
+                f"none, say so with `skystation note remark -i {shlex.quote(name)} TEXT`"
             )
     return faults
 

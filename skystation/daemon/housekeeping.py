@@ -8,7 +8,7 @@ from skystation import times
 from skystation.config.station import Config
 from skystation.daemon.clock import Clock
 from skystation.daemon.disk import size_text
-from skystation.daemon.health import job_faults, merge_faults
+from skystation.daemon.health import job_faults, merge_faults, swap_faults
 from skystation.daemon.journal import Journal
 from skystation.daemon.shipper import Shipper
 from skystation.daemon.supervisor import Supervisor
@@ -73,7 +73,11 @@ class Housekeeping:
         self._supervisor.tend()
         if self._due("backlog", _BACKLOG_EVERY):
             with self._database.read() as connection:
-                self.faults = job_faults(jobs.backlog(connection)) | merge_faults(connection, self._config)
+                self.faults = (
+                    job_faults(jobs.backlog(connection))
+                    | merge_faults(connection, self._config)
+                    | swap_faults(connection, self._config)
+                )
         # By a clock that is years ahead, everything is old.
         if self._clock_is_sound() and self._due("retention", _RETENTION_EVERY):
             self._apply_retention()

@@ -70,7 +70,7 @@ def _daemon(status: Status, config: Config, report: dict[str, Any], running: boo
         status.faults["daemon"] = f"the daemon has not reported for {times.span_text(now - updated)}"
     else:
         # These are looked up afresh, since the report is some seconds old.
-        afresh = ("jobs-set-aside", "backlog", "backup", "merge:")
+        afresh = ("jobs-set-aside", "backlog", "backup", "merge:", "replaced:")
         status.faults |= {k: v for k, v in report["faults"].items() if not k.startswith(afresh)}
         if not report["progressing"]:
             status.faults["daemon"] = "acquisition has stalled: restart the daemon"
@@ -109,7 +109,7 @@ def _database(status: Status, config: Config) -> None:
     try:
         with open_database(config, read_only=True) as database, database.read() as connection:
             backlog, aside = jobs.backlog(connection), jobs.set_aside(connection, _JOBS_SHOWN)
-            status.faults |= health.merge_faults(connection, config)
+            status.faults |= health.merge_faults(connection, config) | health.swap_faults(connection, config)
     except StorageError as error:
         status.database = {"reachable": False}
         status.faults.setdefault("database", str(error))

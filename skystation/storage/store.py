@@ -13,6 +13,7 @@ from skystation.storage.events import store_events
 from skystation.storage.jobs import LIVE, NewJob, enqueue
 from skystation.storage.samples import Stored, as_series, next_time, store_polled, store_series
 from skystation.storage.schema.core import brackets, samples, scans
+from skystation.storage.serial_numbers import track_serial_number
 from skystation.storage.sky_records import span_of, store_bracket, store_scans
 
 
@@ -46,7 +47,11 @@ def _store_data(connection: Connection, site: Site, records: list[Record], prior
     for record in records:
         if isinstance(record, Bracket):
             total += store_bracket(connection, record, priority)
-    store_events(connection, [r for r in records if isinstance(r, Event)])
+    events = [record for record in records if isinstance(record, Event)]
+    for event in events:
+        if event.kind == "connected":
+            track_serial_number(connection, event)
+    store_events(connection, events)
     return total
 
 
