@@ -14,7 +14,7 @@ from skystation.errors import SkystationError
 
 #: Each lives in ``skystation.cli.<name>_command``, as a function or a Typer group called `command`.
 COMMANDS = {
-    "Run a station": ("demo", "init", "check", "run", "status", "serve", "worker"),
+    "Run a station": ("demo", "init", "scan", "check", "run", "status", "serve", "worker", "support"),
     "Look after its data": (
         "import",
         "export",

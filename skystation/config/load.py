@@ -21,13 +21,7 @@ def load_config(path: Path | str) -> Config:
     """The station described by a file. Raises `ConfigError` with every mistake in it."""
     path = Path(path)
     text = _read(path)
-    try:
-        tables = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        raise ConfigError(f"{path} is not valid TOML: {error}{syntax_hint(str(error), text)}") from None
-    except RecursionError:
-        raise ConfigError(f"{path} is not valid TOML: it is nested too deeply") from None
-
+    tables = _parse(path, text)
     context = {"directory": path.absolute().parent}
     mistakes: list[Mistake] = []
     instruments = _instruments(tables.get("instrument", []), context, mistakes)
@@ -43,6 +37,20 @@ def load_config(path: Path | str) -> Config:
         lines = [f"{path}{f', line {line}' if line else ''}: {mistake}" for line, mistake in located]
         raise ConfigError("\n  ".join([f"{len(lines)} mistakes in {path}", *lines] if lines[1:] else lines))
     return config
+
+
+def read_tables(path: Path) -> dict[str, Any]:
+    """The file's tables as they are written, not validated. Raises `ConfigError` if it is not TOML."""
+    return _parse(path, _read(path))
+
+
+def _parse(path: Path, text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise ConfigError(f"{path} is not valid TOML: {error}{syntax_hint(str(error), text)}") from None
+    except RecursionError:
+        raise ConfigError(f"{path} is not valid TOML: it is nested too deeply") from None
 
 
 def _read(path: Path) -> str:

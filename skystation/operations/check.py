@@ -4,7 +4,7 @@ import os
 import threading
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,9 +17,12 @@ from skystation.daemon.disk import free_bytes
 from skystation.daemon.health import disk_low
 from skystation.daemon.poller import describe
 from skystation.drivers.base import Context, Driver
+from skystation.drivers.link import WiredDriver
 from skystation.drivers.registry import load_driver
-from skystation.errors import StorageError
+from skystation.drivers.trace import Trace, TraceEntry
+from skystation.errors import InputError, StorageError, suggestion
 from skystation.files import nearest_existing
+from skystation.logs import printable
 from skystation.processing.calibration import Conversion, parse_calibration
 from skystation.records import NO_VALUE, Event, Flag, Record, Sample, Scan
 from skystation.storage.upgrade import REVISIONS, check_integrity, check_writable, known_revision
@@ -30,6 +33,15 @@ class Finding(NamedTuple):
     ok: bool
     text: str
     details: Sequence[str] = ()
+    #: An instrument's traffic during its check.
+    trace: Sequence[TraceEntry] = ()
+
+
+def finding_lines(finding: Finding, *, with_trace: bool = False) -> list[str]:
+    """A finding as ``skystation check`` prints it."""
+    details = [*finding.details, *(map(str, finding.trace) if with_trace else ())]
+    headline = f"{'ok' if finding.ok else 'FAILED':7} {finding.subject}: {finding.text}"
+    return [printable(line) for line in (headline, *(f"          {detail}" for detail in details))]
 
 
 def check_storage(config: Config, *, thorough: bool = False) -> Iterator[Finding]:
@@ -83,19 +95,40 @@ def send_test_alert(config: Config) -> Iterator[Finding]:
         )
 
 
-def check_instruments(config: Config) -> Iterator[Finding]:
-    """Open each instrument and read it once, without moving anything or taking a picture."""
+def check_names(config: Config, names: Sequence[str]) -> None:
+    """Raise `InputError` for a name that no instrument has."""
+    known = [settings.name for settings in config.instruments]
+    for name in names:
+        if name not in known:
+            raise InputError(f'the configuration has no instrument "{name}"; {suggestion(name, known)}')
+
+
+def check_instruments(config: Config, names: Sequence[str] = ()) -> Iterator[Finding]:
+    """Open each instrument, or those in `names`, and read it once, without moving anything or taking a picture."""
+    check_names(config, names)
     station: dict[str, Any] = {}
     buses: dict[str, dict[str, Any]] = defaultdict(dict)
-    drivers = []
+    trials = []
     for settings in config.instruments:
         emitted: list[Record] = []
+        trace = Trace()
         context = Context(
-            config.site, config.storage.images, emit=emitted.append, bus=buses[settings.bus], station=station
+            config.site,
+            config.storage.images,
+            emit=emitted.append,
+            bus=buses[settings.bus],
+            station=station,
+            trace=trace.record,
+            checking=True,
         )
-        drivers.append((load_driver(settings.driver)(settings, context), emitted))
-    for driver, emitted in drivers:
-        yield _try(driver, emitted)
+        trials.append((load_driver(settings.driver)(settings, context), emitted, trace))
+    with ExitStack() as connections:
+        for driver, emitted, trace in trials:
+            if names and driver.settings.name not in names:
+                continue
+            if isinstance(driver, WiredDriver):
+                connections.enter_context(driver.link.kept_open())
+            yield _try(driver, emitted)._replace(trace=tuple(trace.entries))
 
 
 def _try(driver: Driver[Any], emitted: list[Record]) -> Finding:
