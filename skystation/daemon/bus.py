@@ -162,7 +162,8 @@ class Bus:
         now = time.monotonic()
 
         def rank(poller: Poller) -> tuple[bool, float]:
-            return poller.failures > 0 and now - self._served[poller] < LONGEST_WAIT, self._served[poller]
+            failing = bool(poller.failures or poller.error)  # One that has never opened has only the error.
+            return failing and now - self._served[poller] < LONGEST_WAIT, self._served[poller]
 
         while self._due:
             poller = min(self._due, key=rank)

@@ -16,6 +16,7 @@ from skystation.formats.toml_out import toml_text
 from skystation.logs import printable
 
 _UNITS = range(1, 248)
+_NEEDS_CIRCLE = "Its brackets become sky types once `skystation calibrate camera` has found its circle."
 
 
 def parse_units(text: str) -> list[int]:
@@ -121,7 +122,7 @@ def attached_devices() -> str:
         table = {"name": f"camera-{index}" if len(cameras) > 1 else "camera", "driver": "canon-eos"}
         if camera.serial_number:
             table["serial_number"] = camera.serial_number
-        remarks = [f"{camera.model} on {camera.port}.", *filter(None, [camera.problem])]
+        remarks = [f"{camera.model} on {camera.port}.", *filter(None, [camera.problem]), _NEEDS_CIRCLE]
         sections.append(_comments(remarks) + toml_text({"instrument": [table]}).lstrip())
     if not cameras:
         sections.append(_comments(["No camera was found. Is it switched on, with its Wi-Fi off?"]))

@@ -11,7 +11,7 @@ from tests.stations import query, write_station
 
 START = times.parse_time("2025-06-21T10:00Z")
 #: Each quantity's base value and its rise from slot to slot, which is far above the instrument's resolution.
-RAMPS = {"ghi": (100, 0.5), "dni": (1700, 0.5), "dhi": (20, 0.5), "uver_global": (0.01, 1e-4)}
+RAMPS = {"ghi": (100, 0.5), "dni": (1400, 0.5), "dhi": (20, 0.5), "uver_global": (0.01, 1e-4)}
 
 
 def test_noise_cut_frames_late_replies_and_unplugging_store_no_wrong_value(tmp_path, long):

@@ -25,7 +25,7 @@ _PROBES = (
 )
 #: Milliseconds to wait for a reply: briefly; long enough not to confuse a unit built on libmodbus; and for a
 #: gateway, which has its own wait for a silent unit.
-_BRIEF, _PATIENT, _GATEWAY = 70, 550, 4000
+_BRIEF, _PATIENT, _GATEWAY = 60, 550, 4000
 #: Seconds. A unit that takes longer than this needs more than the default timeout.
 _SLOW = 0.2
 _ADAM_MODEL_REGISTER = 210

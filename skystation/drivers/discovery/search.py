@@ -18,7 +18,6 @@ USUAL_LINES = (
     *_FACTORY_LINES,
     Line(9600, "E"),
     Line(9600, "N", 2),
-    Line(19200, "N", 2),
     *(line for rate in (38400, 57600, 115200, 4800) for line in (Line(rate, "E"), Line(rate, "N"))),
     Line(19200, "O"),
     Line(9600, "O"),
