@@ -29,7 +29,7 @@ def ours(table, station):
     import alembic.command  # noqa: F401
 
     import skystation.config.connect
-    import skystation.operations.importing  # noqa: F401
+    import skystation.operations.imports.files  # noqa: F401
     from skystation.cli.main import main
 
     arguments = _arguments(table, station)

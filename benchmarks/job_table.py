@@ -15,7 +15,7 @@ from skystation.storage import jobs
 from skystation.storage.bulk import insert_columns
 from skystation.storage.schema.core import brackets
 from skystation.storage.store import store
-from skystation.workers.job import Bench
+from skystation.workers.job import OpenStation
 from skystation.workers.runner import work_off
 
 FEW, MANY, TIMED = 300, 100_000, 200
@@ -25,7 +25,7 @@ class _Enough(Exception):
     pass
 
 
-def _write(bench: Bench) -> float:
+def _write(bench: OpenStation) -> float:
     """Milliseconds to store a second of twenty channels, as the daemon does."""
     began = time.perf_counter()
     with bench.database.write() as connection:

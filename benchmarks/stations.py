@@ -4,7 +4,7 @@ from contextlib import contextmanager
 
 from skystation.config.connect import open_database
 from skystation.config.load import load_config
-from skystation.workers.job import Bench
+from skystation.workers.job import OpenStation
 from tests.stations import write_station
 
 
@@ -27,4 +27,4 @@ def new_station(folder, server=None, text=""):
 def opened(path):
     config = load_config(path)
     with open_database(config) as database:
-        yield Bench(config, database)
+        yield OpenStation(config, database)

@@ -2,13 +2,19 @@
 
 import importlib
 import os
+import sys
 from datetime import tzinfo
 from typing import TYPE_CHECKING
+
+from skystation._moved import MovedNames
 
 if TYPE_CHECKING:
     from skystation.queries.station import Station
 
 __version__ = "0.1.0"
+__all__ = ["open"]
+
+sys.meta_path.insert(0, MovedNames())
 
 
 def open(

@@ -1,4 +1,6 @@
 import os
+from contextlib import ExitStack
+from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,7 +10,7 @@ from hypothesis import settings
 from skystation.cli.main import main
 from skystation.config.connect import open_database
 from skystation.config.load import load_config
-from skystation.workers.job import Bench
+from skystation.workers.job import OpenStation
 from tests.stations import write_station
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
@@ -63,11 +65,11 @@ def storage_table(request):
 
 
 @pytest.fixture
-def bench(tmp_path, storage_table):
+def opened(tmp_path, storage_table):
     """An empty station, in `tmp_path / "station.toml"`, once on each kind of database."""
     config = load_config(write_station(tmp_path, storage_table))
     with open_database(config) as database:
-        yield Bench(config, database)
+        yield OpenStation(config, database)
 
 
 @pytest.fixture(scope="session", params=["sqlite", "postgresql"])
@@ -77,3 +79,26 @@ def recorded(request, tmp_path_factory):
 
     url = request.param == "postgresql" and request.getfixturevalue("postgres").new_database()
     return record(tmp_path_factory.mktemp("recorded"), f'[storage]\nurl = "{url}"\n' if url else "")
+
+
+@pytest.fixture
+def new_station(tmp_path):
+    """Makes empty stations on SQLite, each with some more lines of configuration."""
+    numbers = count()
+    with ExitStack() as stack:
+
+        def make(text="", **site):
+            config = load_config(write_station(tmp_path / str(next(numbers)), text, **site))
+            return OpenStation(config, stack.enter_context(open_database(config)))
+
+        yield make
+
+
+@pytest.fixture
+def camera_station(tmp_path):
+    """A station, in `tmp_path/station/station.toml`, with the camera of `tests.scenes`."""
+    from tests.recorded import CAMERA
+
+    config = load_config(write_station(tmp_path / "station", '[storage]\nreserve = "1MB"\n' + CAMERA))
+    with open_database(config) as database:
+        yield OpenStation(config, database)

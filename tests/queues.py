@@ -3,11 +3,11 @@
 from skystation.storage import jobs
 
 
-def add(bench, *new, priority=jobs.LIVE):
-    with bench.database.write() as connection:
+def add(opened, *new, priority=jobs.LIVE):
+    with opened.database.write() as connection:
         jobs.enqueue(connection, new, priority)
 
 
-def claim(bench, owner="one"):
-    with bench.database.write() as connection:
+def claim(opened, owner="one"):
+    with opened.database.write() as connection:
         return jobs.claim(connection, owner)

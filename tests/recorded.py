@@ -13,9 +13,9 @@ from skystation.storage.notes import Note, add_note
 from skystation.storage.samples import Series, store_series
 from skystation.storage.store import store
 from skystation.times import DAY, HOUR, MINUTE
-from skystation.workers.job import Bench
+from skystation.workers.job import OpenStation
 from skystation.workers.runner import work_off
-from tests.imaging.archive import archive_bracket
+from tests.archive import archive_bracket
 from tests.stations import write_station
 
 START = times.parse_time("2026-03-01")
@@ -27,27 +27,27 @@ SENSORS = (
 )
 
 
-def put(bench, instrument, quantity, time, values, *, unit="W/m²", source="configuration", **options):
+def put(opened, instrument, quantity, time, values, *, unit="W/m²", source="configuration", **options):
     """Stores values that need no calibration. The options are those of `Series`."""
     time = np.asarray(time, np.int64)
     values = np.broadcast_to(np.asarray(values, float), time.shape)
-    with bench.database.write() as connection:
+    with opened.database.write() as connection:
         declare(connection, Signal(instrument, quantity, unit, unit), source=source)
-        store_series(connection, bench.config.site, [Series(instrument, quantity, time, values, **options)])
+        store_series(connection, opened.config.site, [Series(instrument, quantity, time, values, **options)])
 
 
 def minutes(count, start=NOON, step=MINUTE):
     return start + np.arange(count) * step
 
 
-def put_scans(bench, moments, instrument="scanner", **calibration):
-    sky = SimulatedSky(bench.config.site, cloudiness=0)
+def put_scans(opened, moments, instrument="scanner", **calibration):
+    sky = SimulatedSky(opened.config.site, cloudiness=0)
     records = [Signal(instrument, "", calibration={"kind": "scanner", **calibration})]
     for time in map(int, moments):
         seen = (f(time, patches.AZIMUTH, patches.ELEVATION).tolist() for f in (sky.luminance, sky.radiance))
         records.append(Scan(instrument, time, time + 4 * MINUTE, *seen))
-    with bench.database.write() as connection:
-        store(connection, bench.config.site, records)
+    with opened.database.write() as connection:
+        store(connection, opened.config.site, records)
 
 
 def record(directory, storage_table=""):
@@ -61,13 +61,13 @@ def record(directory, storage_table=""):
     sky, time = SimulatedSky(config.site, cloudiness=0), minutes(2 * DAY // MINUTE, START)
     truth = np.array([[sky.value(q, int(t) + MINUTE // 2, 40, 180) for _, q in SENSORS] for t in time])
     with open_database(config) as database:
-        bench = Bench(config, database)
+        opened = OpenStation(config, database)
         for (instrument, quantity), values in zip(SENSORS, truth.T, strict=True):
             plane = {"tilt": 40, "azimuth": 180} if "south" in instrument else {}
-            put(bench, instrument, quantity, time, values, interval=MINUTE, **plane)
-        put(bench, "weather", "temp_air", time, 10 + np.sin(time / HOUR), unit="°C", interval=MINUTE)
-        put_scans(bench, [NOON - 2 * HOUR, NOON, NOON + DAY])
-        archive_bracket(bench, time=NOON)
+            put(opened, instrument, quantity, time, values, interval=MINUTE, **plane)
+        put(opened, "weather", "temp_air", time, 10 + np.sin(time / HOUR), unit="°C", interval=MINUTE)
+        put_scans(opened, [NOON - 2 * HOUR, NOON, NOON + DAY])
+        archive_bracket(opened, time=NOON)
         bad = NOON + DAY - 2 * HOUR
         with database.write() as connection:
             add_note(connection, Note(NOON, None, "", "cleaning", "all domes", "ana"))
@@ -77,5 +77,5 @@ def record(directory, storage_table=""):
                 config.site,
                 [Event(NOON, "warning", "direct", "missed", "3 slots", NOON + 3000, 3)],
             )
-        work_off(bench)
+        work_off(opened)
     return path

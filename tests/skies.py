@@ -20,8 +20,8 @@ def scan_of(sky_type, time=TEN, *, instrument="scanner", origin=180, direction="
     return Scan(instrument, time, time + 4 * times.MINUTE, (120 * radiance).tolist(), radiance.tolist())
 
 
-def take_in(bench, *records):
+def take_in(opened, *records):
     """Stores records, and runs the jobs that they raise."""
-    with bench.database.write() as connection:
-        store(connection, bench.config.site, list(records))
-    work_off(bench)
+    with opened.database.write() as connection:
+        store(connection, opened.config.site, list(records))
+    work_off(opened)

@@ -14,7 +14,7 @@ from skystation.cli.options import DEFAULT_CONFIG, ConfigFile, End, Start, perio
 from skystation.formats.hints import Hints
 
 if TYPE_CHECKING:
-    from skystation.operations.calibrate_camera import Geometry
+    from skystation.operations.calibrating.camera import Geometry
 
 _FITTED = ("circle", "lens", "north", "mirror")
 
@@ -40,8 +40,8 @@ def _report(found: "Geometry", given: dict[str, Any]) -> tuple[dict[str, Any], s
 
 
 def _from_files(frames: list[Path], hints: Hints, given: dict[str, Any]) -> None:
-    from skystation.operations.calibrate_camera import find_geometry, timed_files
-    from skystation.operations.import_brackets import frame_files
+    from skystation.operations.calibrating.camera import find_geometry, timed_files
+    from skystation.operations.imports.brackets import frame_files
 
     if hints.latitude is None or hints.longitude is None:
         raise typer.BadParameter("frames need the site: give --latitude and --longitude")
@@ -63,19 +63,19 @@ def _from_station(
 ) -> None:
     from skystation.config.connect import open_database
     from skystation.config.load import load_config
-    from skystation.operations import calibrate_camera as calibrate
-    from skystation.operations.calibrations import reprocess_hint
-    from skystation.storage.calibrations import Book, add_calibration
+    from skystation.operations.calibrating import camera as calibrate
+    from skystation.operations.calibrating.dated import reprocess_hint
+    from skystation.storage.calibrations import CalibrationHistory, add_calibration
 
     config, (start, stop) = load_config(file), period(*span)
     with open_database(config, read_only=dry_run) as database:
         with database.read() as connection:
-            book = Book(connection)
-        name = calibrate.choose_instrument(book, "camera", names[0], "--instrument")
-        current = book.at(name, "", min(stop - 1, times.now())) or book.history(name)[0]
+            calibrations = CalibrationHistory(connection)
+        name = calibrate.choose_instrument(calibrations, "camera", names[0], "--instrument")
+        current = calibrations.at(name, "", min(stop - 1, times.now())) or calibrations.history(name)[0]
         start = start if span[0] else current.span[0]
         if names[1]:
-            scanner = calibrate.choose_instrument(book, "scanner", names[1], "--scale-from")
+            scanner = calibrate.choose_instrument(calibrations, "scanner", names[1], "--scale-from")
             scale = calibrate.find_scale(config, database, name, scanner, start, stop)
             quality = f"{scale.pairs} pairs of a bracket and a scan agree within {scale.spread:.1%}"
             keys: dict[str, Any] = {"scale": float(f"{scale.factor:.5g}")}

@@ -24,7 +24,7 @@ def command(
     """
     from skystation.config.connect import open_database
     from skystation.config.load import load_config
-    from skystation.operations.irradiance.site_bounds import stored_dni
+    from skystation.operations.calibrating.clear_sky_bounds import stored_dni
     from skystation.processing.clearsky.ab_model import derive_bounds
 
     first, stop = options.period(start, end)

@@ -42,8 +42,8 @@ def add(
     """
     from skystation.config.connect import open_database
     from skystation.config.load import load_config
-    from skystation.operations.calibrations import add_dated, parse_changes, reprocess_hint
-    from skystation.workers.job import Bench
+    from skystation.operations.calibrating.dated import add_dated, parse_changes, reprocess_hint
+    from skystation.workers.job import OpenStation
 
     first, last = time_option(start, "--from", 0), None if until is None else time_option(until, "--until", 0)
     if last is not None and last <= first:
@@ -51,7 +51,7 @@ def add(
     station = load_config(config)
     with open_database(station) as database:
         entry, periods = add_dated(
-            Bench(station, database), instrument, quantity, parse_changes(changes), first, last, note
+            OpenStation(station, database), instrument, quantity, parse_changes(changes), first, last, note
         )
     spans = ", ".join(
         f"from {times.iso(a)}" + (f" until {times.iso(b)}" if b < times.END else " on") for a, b in periods
@@ -71,10 +71,10 @@ def list_all(config: ConfigFile = DEFAULT_CONFIG) -> None:
     from skystation.config.connect import open_database
     from skystation.config.load import load_config
     from skystation.formats.csv_out import write_csv
-    from skystation.storage.calibrations import Book
+    from skystation.storage.calibrations import CalibrationHistory
 
     with open_database(load_config(config), read_only=True) as database, database.read() as connection:
-        entries = Book(connection).by_id.values()
+        entries = CalibrationHistory(connection).by_id.values()
     header = (
         "id",
         "instrument",
@@ -111,7 +111,7 @@ def withdraw(
     """
     from skystation.config.connect import open_database
     from skystation.config.load import load_config
-    from skystation.operations.calibrations import reprocess_hint
+    from skystation.operations.calibrating.dated import reprocess_hint
     from skystation.storage import calibrations
 
     with open_database(load_config(config)) as database, database.write() as connection:

@@ -31,7 +31,7 @@ def command(
     """
     from skystation.config.connect import open_database
     from skystation.config.load import load_config
-    from skystation.operations.calibrate_scanner import calibrate_scanner
+    from skystation.operations.calibrating.scanner import calibrate_scanner
 
     first, stop = options.period(start, end)
     since = None if valid_from is None else options.time_option(valid_from, "--from", times.BEGINNING)

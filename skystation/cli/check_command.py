@@ -30,7 +30,7 @@ def command(
 
     from skystation.config.load import load_config
     from skystation.daemon.state import is_running
-    from skystation.operations import check
+    from skystation.operations.commissioning import check
 
     set_up_logging()
     station = load_config(config)

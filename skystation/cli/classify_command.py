@@ -64,8 +64,8 @@ def command(
     Example: skystation classify sky.csv --sun 140,35 --method robust
     """
     from skystation.formats.sky_table_header import ROLES
-    from skystation.operations.classify_files import COLUMNS, Request, classify_file
-    from skystation.operations.scan_evidence import IrradianceFiles
+    from skystation.operations.on_files.classify import COLUMNS, Request, classify_file
+    from skystation.operations.on_files.scan_evidence import IrradianceFiles
     from skystation.processing.sky.parameters import SkyParameters
     from skystation.processing.sky.result import METHODS
 

@@ -53,8 +53,8 @@ def command(
     at_most_one(minutes=minutes, compare=compare, derive_bounds=derive_bounds)
     changes = _bounds(a_bounds, "a_bounds") | _bounds(b_bounds, "b_bounds")
 
-    from skystation.operations.irradiance import clear_sky
-    from skystation.operations.irradiance.record import Record, Settings
+    from skystation.operations.on_files import clear_sky
+    from skystation.operations.on_files.record import Record, Settings
     from skystation.processing.clearsky.hours import PRINTED
 
     settings = Settings.load(config, spa)

@@ -45,7 +45,7 @@ def command(
     from skystation.config.connect import open_database
     from skystation.config.load import load_config
     from skystation.operations.compare import compare
-    from skystation.operations.compare_files import compare_files
+    from skystation.operations.on_files.compare import compare_files
 
     begin, stop = options.period(start, end)
     try:

@@ -45,10 +45,10 @@ def command(
 
     Example: skystation demo --directory demo --duration 30
     """
+    from skystation.cli.new_records import view_counts
     from skystation.config.connect import open_database
     from skystation.daemon.signals import stop_signals
-    from skystation.operations.ticker import view_counts
-    from skystation.web.beside import page_beside
+    from skystation.web.page_process import page_in_a_process
 
     set_up_logging()
     logging.getLogger("skystation.worker").setLevel(logging.WARNING)  # the results are shown as they arrive
@@ -58,7 +58,7 @@ def command(
         nonlocal served
         if page:
             try:
-                say(f"The station's page is at {stack.enter_context(page_beside(file, port))}")
+                say(f"The station's page is at {stack.enter_context(page_in_a_process(file, port))}")
                 served = True
             except SkystationError as error:
                 say(f"Going on without the page, since {error}")
@@ -79,9 +79,9 @@ def command(
 def _live(
     directory: Path, duration: float | None, stop: threading.Event, started: Callable[[], None]
 ) -> "Config":
+    from skystation.cli.new_records import Ticker
     from skystation.config.connect import open_database
     from skystation.operations import demo
-    from skystation.operations.ticker import Ticker
 
     if duration is None and not (sys.stdin.isatty() and sys.stdout.isatty()):
         duration = _UNATTENDED

@@ -60,8 +60,8 @@ def command(
     Example: skystation export -o march.nc --start 2026-03-01 --end 2026-04-01
     """
     import skystation
-    from skystation.operations.export import check_request, export
-    from skystation.queries.clock import milliseconds, zone_of
+    from skystation.operations.exporting.write import check_request, export
+    from skystation.queries.periods import milliseconds, zone_of
 
     option = "--timezone"
     try:

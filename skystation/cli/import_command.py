@@ -14,7 +14,7 @@ from skystation.errors import InputError
 from skystation.formats.hints import Hints
 
 if TYPE_CHECKING:
-    from skystation.operations.importing import Importer
+    from skystation.operations.imports.files import Importer
 
 _INTERRUPTED = 130
 
@@ -35,7 +35,7 @@ def _progress(title: str) -> Iterator[Callable[[float], None]]:
 
 
 def _import_file(importer: "Importer", path: Path, title: str) -> bool:
-    from skystation.operations.importing import Report
+    from skystation.operations.imports.files import Report
 
     report = Report(path)
     try:
@@ -54,7 +54,7 @@ def _import_file(importer: "Importer", path: Path, title: str) -> bool:
 
 
 def _import_frames(importer: "Importer", paths: list[Path]) -> bool:
-    from skystation.operations.import_brackets import import_brackets
+    from skystation.operations.imports.brackets import import_brackets
 
     try:
         result = import_brackets(
@@ -78,7 +78,7 @@ def _import_frames(importer: "Importer", paths: list[Path]) -> bool:
 
 def _process(importer: "Importer") -> bool:
     from skystation.storage import jobs
-    from skystation.workers.job import Bench
+    from skystation.workers.job import OpenStation
     from skystation.workers.pool import work_off_locally
 
     def set_aside() -> dict[int, str]:
@@ -88,8 +88,8 @@ def _process(importer: "Importer") -> bool:
 
     earlier = set_aside()
     with _progress("Processing") as advance:
-        bench = Bench(importer.config, importer.database)
-        work_off_locally(bench, None, lambda done, left: advance(done / max(1, done + left)))
+        opened = OpenStation(importer.config, importer.database)
+        work_off_locally(opened, None, lambda done, left: advance(done / max(1, done + left)))
     failed = [line for number, line in set_aside().items() if number not in earlier]
     if failed:
         more = f" (and {len(failed) - 1} more)" if failed[1:] else ""
@@ -131,7 +131,7 @@ def command(
     """
     from skystation.config.connect import open_database
     from skystation.config.load import load_config
-    from skystation.operations.importing import Importer, sort_out
+    from skystation.operations.imports.files import Importer, sort_out
 
     station = load_config(config)
     try:

@@ -11,7 +11,7 @@ from skystation.cli.file_options import print_notes
 from skystation.formats.csv_out import write_csv
 
 if TYPE_CHECKING:
-    from skystation.operations.irradiance.record import Table
+    from skystation.operations.on_files.record import Table
 
 Files = Annotated[
     list[Path],
@@ -37,7 +37,7 @@ def at_most_one(**chosen: bool) -> None:
 
 def print_tables(tables: Iterable["Table"], notes: Iterable[str]) -> None:
     """Print tables with the same columns as one CSV, and then the notes."""
-    from skystation.operations.irradiance.record import rows
+    from skystation.operations.on_files.record import rows
 
     for number, table in enumerate(tables):
         write_csv(sys.stdout, None if number else list(table), rows(table))

@@ -51,7 +51,7 @@ def command(
     Example: skystation map sky.hdr -o map.png
     """
     from skystation.figures.output import FORMATS, render
-    from skystation.operations.map_file import MapRequest, draw_file
+    from skystation.operations.on_files.sky_map import MapRequest, draw_file
 
     kind = output.suffix.lower().removeprefix(".")
     if kind not in FORMATS:

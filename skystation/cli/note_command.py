@@ -13,7 +13,7 @@ from skystation.cli.progress import progress_bar, say
 
 if TYPE_CHECKING:
     from skystation.storage.notes import Kind, Note
-    from skystation.workers.job import Bench
+    from skystation.workers.job import OpenStation
 
 command = typer.Typer(
     no_args_is_help=True,
@@ -100,11 +100,11 @@ def close(
     from skystation.storage.notes import close_note
 
     stop = time_option(end, "--end", _now())
-    with _bench(config) as bench:
-        with bench.database.write() as connection:
+    with _opened(config) as opened:
+        with opened.database.write() as connection:
             note = close_note(connection, number, stop)
         say(f"Note {number}: {_summary(note)}.")
-        _flag(bench, process)
+        _flag(opened, process)
 
 
 @command.command("withdraw")
@@ -115,12 +115,12 @@ def withdraw(number: Number, process: Process = True, config: ConfigFile = DEFAU
     """
     from skystation.storage.notes import withdraw_note
 
-    with _bench(config) as bench:
-        with bench.database.write() as connection:
+    with _opened(config) as opened:
+        with opened.database.write() as connection:
             note = withdraw_note(connection, number)
         say(f"Note {number} is withdrawn: {_summary(note)}.")
         if note.kind == "bad":
-            _flag(bench, process)
+            _flag(opened, process)
 
 
 @command.command("list")
@@ -136,9 +136,9 @@ def list_notes(
     from skystation.storage.notes import read_notes
 
     span = period(start, end)
-    with _bench(config, read_only=True) as bench, bench.database.read() as connection:
+    with _opened(config, read_only=True) as opened, opened.database.read() as connection:
         for name in instrument or ():
-            check_instrument(connection, bench.config, name)
+            check_instrument(connection, opened.config, name)
         notes = read_notes(connection, *span, instrument or ())
     rows = [
         (number, times.iso(note.time), times.iso_or_none(note.stop), *note[2:])
@@ -166,10 +166,10 @@ def _add(
     if instruments and "" in instruments:  # an unset shell variable must not flag the whole station
         raise typer.BadParameter("it is empty", param_hint="--instrument")
     names, author = list(dict.fromkeys(instruments or [""])), _login() if author is None else author
-    with _bench(config) as bench:
-        with bench.database.write() as connection:
+    with _opened(config) as opened:
+        with opened.database.write() as connection:
             notes = [
-                checked(connection, bench.config, Note(first, stop, n, kind, text, author)) for n in names
+                checked(connection, opened.config, Note(first, stop, n, kind, text, author)) for n in names
             ]
             numbers = [add_note(connection, note) for note in notes]
         for number, note in zip(numbers, notes, strict=True):
@@ -177,10 +177,10 @@ def _add(
                 f"; end it with: skystation note close {number}" if kind == "bad" and not end else "."
             )
             say(f"Note {number}: {_summary(note)}{still_open}")
-            if others := [name for name in channels_of(bench.config, note.instrument) if name not in names]:
+            if others := [name for name in channels_of(opened.config, note.instrument) if name not in names]:
                 say(f"It does not cover the channels that have names of their own: {', '.join(others)}.")
         if kind == "bad":
-            _flag(bench, process)
+            _flag(opened, process)
 
 
 def _now() -> int:
@@ -203,17 +203,17 @@ def _summary(note: "Note") -> str:
 
 
 @contextmanager
-def _bench(config: Path, *, read_only: bool = False) -> Iterator["Bench"]:
+def _opened(config: Path, *, read_only: bool = False) -> Iterator["OpenStation"]:
     from skystation.config.connect import open_database
     from skystation.config.load import load_config
-    from skystation.workers.job import Bench
+    from skystation.workers.job import OpenStation
 
     station = load_config(config)
     with open_database(station, read_only=read_only) as database:
-        yield Bench(station, database)
+        yield OpenStation(station, database)
 
 
-def _flag(bench: "Bench", now: bool) -> None:
+def _flag(opened: "OpenStation", now: bool) -> None:
     from skystation.errors import SkystationError
     from skystation.storage import jobs
     from skystation.workers.runner import work_off
@@ -221,11 +221,11 @@ def _flag(bench: "Bench", now: bool) -> None:
     if not now:
         say("The daemon's workers will bring the flags up to date.")
         return
-    with bench.database.read() as connection:
+    with opened.database.read() as connection:
         earlier = jobs.backlog(connection, jobs.BULK).set_aside
     with progress_bar("Flagging") as advance:
-        work_off(bench, jobs.BULK, lambda done, left: advance(done, done + left))
-    with bench.database.read() as connection:
+        work_off(opened, jobs.BULK, lambda done, left: advance(done, done + left))
+    with opened.database.read() as connection:
         if jobs.backlog(connection, jobs.BULK).set_aside > earlier:
             raise SkystationError(
                 "the note is stored, but some of its jobs failed: `skystation status` says why"

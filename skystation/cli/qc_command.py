@@ -31,8 +31,8 @@ def command(
     """
     at_most_one(each_test=each_test, summary=summary)
 
-    from skystation.operations.irradiance import quality
-    from skystation.operations.irradiance.record import Record, Settings
+    from skystation.operations.on_files import quality
+    from skystation.operations.on_files.record import Record, Settings
 
     record = Record(files, hints, Settings.load(config, spa))
     print_tables([quality.by_test(record) if summary else quality.by_row(record, each_test)], record.notes)

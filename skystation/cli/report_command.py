@@ -47,7 +47,7 @@ def command(
     from skystation.figures.output import FORMATS
     from skystation.files import atomic, make_directory
     from skystation.report.build import make_report
-    from skystation.report.words import counted
+    from skystation.report.formatting import counted
 
     kinds = [kind.strip().lower() for each in formats or ["svg"] for kind in each.split(",")] if files else []
     for kind in kinds:

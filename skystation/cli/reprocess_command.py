@@ -16,7 +16,7 @@ from skystation.logs import printable, set_up_logging
 
 if TYPE_CHECKING:
     from skystation.operations.reprocess import Plan
-    from skystation.workers.job import Bench
+    from skystation.workers.job import OpenStation
     from skystation.workers.runner import Progress
 
 #: Seconds between lines of progress, where there is no bar: at first, and at most.
@@ -77,7 +77,7 @@ def command(
     from skystation.config.load import load_config
     from skystation.operations import reprocess
     from skystation.storage import jobs
-    from skystation.workers.job import Bench
+    from skystation.workers.job import OpenStation
     from skystation.workers.pool import work_off_locally
 
     if sum((resume, failed, dismiss, bool(start or end or only))) > 1:
@@ -87,27 +87,29 @@ def command(
     set_up_logging(logging.WARNING)
     station = load_config(config)
     with open_database(station, read_only=dry_run) as database, ExitStack() as stack:
-        bench = Bench(station, database)
-        work: Callable[[Progress], int] = partial(work_off_locally, bench, workers)
+        opened = OpenStation(station, database)
+        work: Callable[[Progress], int] = partial(work_off_locally, opened, workers)
         if cluster is not None and not dismiss:  # before anything changes, and in a dry run too
             from skystation.workers.cluster import Cluster
 
-            images = reprocess.brackets_wait(bench) or (not (resume or failed) and only in (None, "brackets"))
-            dask = Cluster(bench, cluster, directory=cluster_directory, needs_images=images)
+            images = reprocess.brackets_wait(opened) or (
+                not (resume or failed) and only in (None, "brackets")
+            )
+            dask = Cluster(opened, cluster, directory=cluster_directory, needs_images=images)
             work = stack.enter_context(dask).work_off
         try:
             if failed or dismiss:
-                for job, reason in reprocess.queue_failed(bench, dry_run=dry_run or dismiss):
+                for job, reason in reprocess.queue_failed(opened, dry_run=dry_run or dismiss):
                     print(printable(f"{job}: {reason}"))
             else:
-                _queue(bench, None if resume else (first, last), only, dry_run)
+                _queue(opened, None if resume else (first, last), only, dry_run)
             if dry_run:
                 say("This was a dry run: nothing has changed.")
             elif dismiss:
                 with database.write() as connection:
                     say(f"Dismissed {len(jobs.forget_set_aside(connection))} jobs.")
             else:
-                _work(bench, work)
+                _work(opened, work)
         except KeyboardInterrupt:
             say("Interrupted." if dry_run or dismiss else f"Interrupted. {_RESUME}")
             raise typer.Exit(1) from None
@@ -137,7 +139,7 @@ def _now_and_then() -> Callable[[str], None]:
     return tell
 
 
-def _queue(bench: "Bench", span: tuple[int, int] | None, only: str | None, dry_run: bool) -> None:
+def _queue(opened: "OpenStation", span: tuple[int, int] | None, only: str | None, dry_run: bool) -> None:
     """Without a span, it goes on where an earlier run stopped."""
     from skystation import times
     from skystation.operations import reprocess
@@ -149,20 +151,20 @@ def _queue(bench: "Bench", span: tuple[int, int] | None, only: str | None, dry_r
 
     if span:
         records = [reprocess.Records(only)] if only else list(reprocess.Records)
-        plan = reprocess.queue_reprocessing(bench, *span, records, dry_run=dry_run, progress=progress)
+        plan = reprocess.queue_reprocessing(opened, *span, records, dry_run=dry_run, progress=progress)
     else:
-        plan = reprocess.resume_queueing(bench, dry_run=dry_run, progress=progress)
+        plan = reprocess.resume_queueing(opened, dry_run=dry_run, progress=progress)
     if span or plan != reprocess.Plan():
-        _show(bench, plan, dry_run)
+        _show(opened, plan, dry_run)
 
 
-def _show(bench: "Bench", plan: "Plan", dry_run: bool) -> None:
-    from skystation.storage.calibrations import Book
+def _show(opened: "OpenStation", plan: "Plan", dry_run: bool) -> None:
+    from skystation.storage.calibrations import CalibrationHistory
 
-    with bench.database.read() as connection:
-        book = Book(connection)
+    with opened.database.read() as connection:
+        calibrations = CalibrationHistory(connection)
     for (before, after), count in sorted(plan.changes.items()):
-        entry, verb = book.by_id[after], "would change" if dry_run else "changed"
+        entry, verb = calibrations.by_id[after], "would change" if dry_run else "changed"
         cause = f"from calibration {before} to {after}" if before != after else "with the site"
         print(f"{entry.instrument} {entry.quantity}: {count:,} values {verb} {cause}")
     if not plan.changes:
@@ -175,9 +177,9 @@ def _show(bench: "Bench", plan: "Plan", dry_run: bool) -> None:
     sys.stdout.flush()
 
 
-def _work(bench: "Bench", work: Callable[["Progress"], int]) -> None:
+def _work(opened: "OpenStation", work: Callable[["Progress"], int]) -> None:
     from skystation.storage import jobs
-    from skystation.workers import fitness
+    from skystation.workers import same_settings
 
     tell = _now_and_then()
     with progress_bar("Jobs") as bar:
@@ -191,9 +193,9 @@ def _work(bench: "Bench", work: Callable[["Progress"], int]) -> None:
             work(progress)
         except SkystationError as error:
             raise SkystationError(f"{error}\nNothing is lost: {_RESUME}") from None
-    with bench.database.read() as connection:
+    with opened.database.read() as connection:
         aside = jobs.backlog(connection, jobs.BULK).set_aside
-        outdated = fitness.differences(connection, fitness.settings_of(bench.config))[jobs.LIVE]
+        outdated = same_settings.differences(connection, same_settings.settings_of(opened.config))[jobs.LIVE]
     if outdated:
         say(
             f"warning: the daemon last started with other settings for {outdated}; restart it if it is running"

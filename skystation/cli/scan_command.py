@@ -43,14 +43,14 @@ def command(
     """
     from skystation.drivers.discovery.search import PortSearch
     from skystation.drivers.link_settings import usable_port
-    from skystation.operations import scan_port
+    from skystation.operations.commissioning import scan
 
     set_up_logging()
     if port is None:
-        print(scan_port.attached_devices(), end="")
+        print(scan.attached_devices(), end="")
         return
     try:
-        addresses = scan_port.parse_units(units)
+        addresses = scan.parse_units(units)
     except InputError as error:
         raise typer.BadParameter(str(error), param_hint="--units") from None
     try:
@@ -67,7 +67,7 @@ def command(
         raise typer.Exit(1) from None
     finally:
         if search.found:
-            print("\n" + scan_port.instrument_tables(search), end="", flush=True)
+            print("\n" + scan.instrument_tables(search), end="", flush=True)
     if not search.found:
         raise InputError(f"nothing answered on {port} at the addresses {units}. {_NOTHING}")
     if search.port != port:

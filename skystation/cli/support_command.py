@@ -20,7 +20,7 @@ def command(
 
     Example: skystation support -o support.zip -c station.toml
     """
-    from skystation.operations.support import write_support_archive
+    from skystation.operations.commissioning.support import write_support_archive
 
     set_up_logging()
     for gap in write_support_archive(config, output, say):

@@ -75,8 +75,8 @@ def command(
     if unknown := [name for name in models if name not in MODELS]:
         raise typer.BadParameter(f"{unknown[0]!r} is not one of {', '.join(MODELS)}", param_hint="--model")
 
-    from skystation.operations.irradiance.record import Record, Settings
-    from skystation.operations.irradiance.tilted import Tilter
+    from skystation.operations.on_files.record import Record, Settings
+    from skystation.operations.on_files.tilted import Tilter
     from skystation.processing.tilt.planes import Plane
 
     erythemal = erythemal or dose

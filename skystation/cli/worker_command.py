@@ -20,13 +20,13 @@ def command(config: ConfigFile = DEFAULT_CONFIG, verbose: Verbose = False) -> No
     from skystation.config.connect import open_database
     from skystation.config.load import load_config
     from skystation.storage import jobs
-    from skystation.workers import fitness
+    from skystation.workers import same_settings
     from skystation.workers.process import serve
 
     set_up_logging(logging.DEBUG if verbose else logging.INFO)
     station = load_config(config)
     with open_database(station, read_only=True) as database, database.read() as connection:
-        differing = fitness.differences(connection, fitness.settings_of(station))
+        differing = same_settings.differences(connection, same_settings.settings_of(station))
     if all(differing.values()):
         raise ConfigError(
             f"{config} would give other results than the station's: they differ in {differing[jobs.LIVE]}. "

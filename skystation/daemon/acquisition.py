@@ -96,7 +96,7 @@ class Acquisition:
         with self._lock:
             now = self._clock.now()
             for poller in self.pollers:
-                poller.attendance.begin(now)
+                poller.slots.begin(now)
                 self._offered[poller] = now
         for bus in self.buses:
             bus.start()
@@ -159,8 +159,8 @@ class Acquisition:
             # A slot that began before the step would date its sample too early.
             self._offered[poller] = now - times.SECOND // 4
             if poller.clock_flags & Flag.CLOCK_WRONG:
-                poller.attendance.continue_from(min(latest, now))
+                poller.slots.continue_from(min(latest, now))
             if step > 0:
-                poller.attendance.explain_next_gap("clock", "the clock was set forward")
+                poller.slots.explain_next_gap("clock", "the clock was set forward")
             else:
-                poller.attendance.continue_from(now - times.SECOND // 4)
+                poller.slots.continue_from(now - times.SECOND // 4)

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from skystation import times
-from skystation.daemon.attendance import LATE
+from skystation.daemon.missed_slots import LATE
 from skystation.daemon.poller import PATIENCE, Poller, describe
 from skystation.drivers.base import Absent, Driver
 from skystation.errors import SkystationError
@@ -126,11 +126,11 @@ class Bus:
     def _hung(self, call: _Call) -> None:
         message = f"the poll hung, and was given up after {call.poller.settings.deadline:g} s"
         call.poller.failed(call.slot, "hung", message)
-        call.poller.attendance.explain_next_gap("hung", message)
+        call.poller.slots.explain_next_gap("hung", message)
         call.poller.failures = max(call.poller.failures, PATIENCE)
         for other in self.pollers:
             if other is not call.poller:
-                other.attendance.explain_next_gap(
+                other.slots.explain_next_gap(
                     "neighbour", f'"{call.poller.settings.name}" hung and held the bus'
                 )
 
@@ -174,7 +174,7 @@ class Bus:
             elif self._given_up(poller):
                 poller.missed(slot, "hung", poller.error)
             elif self._now() - slot > STALE:
-                poller.attendance.absent(slot, *LATE)
+                poller.slots.absent(slot, *LATE)
             elif poller.resting(slot):
                 self._served[poller] = now  # It has not been kept waiting, so it gains no rank.
             else:
@@ -244,7 +244,7 @@ class Bus:
         hindered = [poller for poller in healthy if now - began > poller.settings.every]
         for poller in hindered:
             message = f'"{failed.settings.name}" held the bus while it failed to answer'
-            poller.attendance.explain_next_gap("neighbour", message)
+            poller.slots.explain_next_gap("neighbour", message)
         if hindered:
             failed.give_way(began, now - began, confirmed=isinstance(failure, Absent))
         elif not healthy and failed.failures > 1:  # All are down, as in a power cut, and may return together.

@@ -8,8 +8,8 @@ from dataclasses import replace
 from typing import Any
 
 from skystation import times
-from skystation.daemon.attendance import Attendance
 from skystation.daemon.journal import Journal
+from skystation.daemon.missed_slots import MissedSlots
 from skystation.drivers.base import Context, Driver, Settings
 from skystation.drivers.registry import load_driver
 from skystation.errors import SkystationError
@@ -77,7 +77,7 @@ class Poller:
             signal for signal in self._signals if signal[1] != _TEMPERATURE
         } or self._signals
         self._records_data = bool(signals)
-        self.attendance = Attendance(settings, context.site, journal)
+        self.slots = MissedSlots(settings, context.site, journal)
 
     def saved(self) -> dict[str, Any]:
         return {"last_good": self.last_good, "wanting_since": self._wanting_since, "wanting": self._wanting}
@@ -114,7 +114,7 @@ class Poller:
     def succeeded(self, slot: int, started: int, records: Sequence[Record]) -> None:
         if self.driver.description != self._description:  # It has opened again by itself, and met another.
             self.opened(self.driver.description)
-        self.attendance.attended(slot, self._prepared(records, lag=started - slot))
+        self.slots.attended(slot, self._prepared(records, lag=started - slot))
         if self.failures >= PATIENCE:
             log.info("%s: answers again, after %d failed polls", self.settings.name, self.failures)
         self.failures = 0
@@ -153,7 +153,7 @@ class Poller:
         self._yields = 0
 
     def missed(self, slot: int, cause: str, message: str) -> None:
-        self.attendance.absent(slot, cause, message)
+        self.slots.absent(slot, cause, message)
         self._want(slot)
 
     def shift(self, step: int) -> None:

@@ -20,7 +20,7 @@ from skystation.files import sync
 from skystation.model import Site
 from skystation.records import ClockStep, Event, Signal
 from skystation.storage.bulk import upsert
-from skystation.storage.calibrations import Book
+from skystation.storage.calibrations import CalibrationHistory
 from skystation.storage.database import Database
 from skystation.storage.events import store_events
 from skystation.storage.schema.core import spool_marks, station
@@ -149,7 +149,7 @@ class Shipper:
     def _declare_missing(self) -> None:
         """The declarations at the start of the run may have gone into a database that has since been replaced."""
         with self._database.write() as connection:
-            known = set(Book(connection).signals())
+            known = set(CalibrationHistory(connection).signals())
             store(
                 connection, self._site, [s for s in self._signals if (s.instrument, s.quantity) not in known]
             )

@@ -14,7 +14,6 @@ from skystation.config.station import Config
 from skystation.daemon import health
 from skystation.daemon.acquisition import Acquisition
 from skystation.daemon.alerts import Alerts
-from skystation.daemon.ballast import Ballast
 from skystation.daemon.clock import Clock, SteppedClock
 from skystation.daemon.disk import DiskWatch, size_text
 from skystation.daemon.housekeeping import Housekeeping
@@ -22,6 +21,7 @@ from skystation.daemon.journal import FLUSH_EVERY, Journal
 from skystation.daemon.notify import notify
 from skystation.daemon.shipper import Shipper
 from skystation.daemon.spool import Spool
+from skystation.daemon.spool_reserve import SpoolReserve
 from skystation.daemon.state import load_state, save_state, station_lock
 from skystation.daemon.supervisor import Supervisor
 from skystation.files import PARTIAL
@@ -119,8 +119,10 @@ class Daemon:
         for leftover in storage.state.rglob(f".*{PARTIAL}"):
             leftover.unlink(missing_ok=True)
         self._database = stack.enter_context(database_of(self.config, lock_wait=_LOCK_WAIT))
-        self._ballast = stack.enter_context(closing(Ballast(storage.directory, storage.reserve // 10)))
-        self.spool = Spool(storage.spool, self._ballast.release)
+        self._spool_reserve = stack.enter_context(
+            closing(SpoolReserve(storage.directory, storage.reserve // 10))
+        )
+        self.spool = Spool(storage.spool, self._spool_reserve.release)
         self.journal = Journal(self.spool, storage.state)
         self.shipper = Shipper(self.spool, self._database, self.config.site, self.config.signals())
         shipping = _thread("shipper", self.shipper.run)
@@ -203,7 +205,7 @@ class Daemon:
         else:
             self.acquisition.no_images = "the disk is down to its reserve" if self.disk.short else ""
             if not self.disk.short:
-                self._ballast.fill()
+                self._spool_reserve.fill()
 
     def _find_faults(self) -> dict[str, str]:
         now, faults = self.clock.now(), {}
@@ -230,7 +232,7 @@ class Daemon:
             poller.settings.name: poller.saved()
             | {
                 "error": poller.error,
-                "missed": poller.attendance.missed,
+                "missed": poller.slots.missed,
                 "actuations": poller.state.get("actuations"),
             }
             for poller in self.acquisition.pollers

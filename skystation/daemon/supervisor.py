@@ -13,8 +13,8 @@ from skystation.daemon.journal import Journal
 from skystation.records import Event
 from skystation.storage import jobs
 from skystation.storage.database import Database
-from skystation.workers import fitness
-from skystation.workers.job import Bench
+from skystation.workers import same_settings
+from skystation.workers.job import OpenStation
 from skystation.workers.launch import ending, start_worker, stop_workers
 
 #: Seconds: a worker that lives less is dying at the start, and the longest pause then.
@@ -53,7 +53,7 @@ class Supervisor:
     def tend(self) -> None:
         """Replace dead workers, and free their jobs. Raises `StorageError` while the database is away."""
         if self._first:
-            fitness.put_in_force(Bench(self._config, self._database))
+            same_settings.put_in_force(OpenStation(self._config, self._database))
             with self._database.write() as connection:
                 for job in jobs.held_by(connection, self._prefix):  # their workers died with the last daemon
                     jobs.release(connection, job)

@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from skystation import times
+from skystation.arrays import Floats
 from skystation.errors import InputError
 from skystation.formats import eko_lines
 from skystation.formats.text import TextFile
@@ -160,7 +161,7 @@ def _is_decoration(line: str) -> bool:
     return cells in ([], ["sep="]) or {"1", "2", "144", "145"} <= set(cells)
 
 
-def _miss(time: ArrayLike, latitude: float, longitude: float, sun: Any) -> NDArray[np.float64]:
+def _miss(time: ArrayLike, latitude: float, longitude: float, sun: Any) -> Floats:
     """Degrees between the sun as computed and as a row gives it."""
     computed = solar_position(time, latitude, longitude)
     zenith, elevation = np.radians(computed.zenith), math.radians(sun[1])

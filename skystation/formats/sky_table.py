@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from skystation.arrays import Floats
 from skystation.errors import InputError
 from skystation.formats import text
 from skystation.formats.hints import Hints
@@ -22,7 +23,6 @@ from skystation.processing.sky.quality import MIN_DIRECTIONS
 from skystation.processing.sky.result import QUANTITIES
 from skystation.times import MINUTE
 
-Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
 MAX_DIRECTIONS = 100_000

@@ -7,18 +7,17 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from skystation.arrays import Floats
 from skystation.errors import InputError
 from skystation.formats import text
 from skystation.formats.hints import Hints
-from skystation.formats.irradiance.clock import find_clock, names_time
 from skystation.formats.irradiance.model import Notes
 from skystation.formats.irradiance.numbers import read_numbers
 from skystation.formats.irradiance.stamps import UNKNOWN, date_orders
+from skystation.formats.irradiance.time_columns import find_clock, names_time
 from skystation.formats.irradiance.timeline import Rows
 from skystation.formats.irradiance.zones import to_utc
 from skystation.formats.sky_table_header import Header
-
-Floats = NDArray[np.float64]
 
 #: The range of each angle, in degrees.
 ANGLES = {

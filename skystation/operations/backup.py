@@ -25,10 +25,10 @@ from skystation.daemon.spool import Spool
 from skystation.daemon.state import load_state, save_state, station_lock
 from skystation.errors import SkystationError, StorageError
 from skystation.files import PARTIAL, atomic, make_directory, sha256_of, sync, write_atomic
-from skystation.operations.mirror import mirror
 from skystation.records import Event
 from skystation.storage.copying import copy_database, holds_data, size_of
 from skystation.storage.database import Database
+from skystation.storage.directory_copy import mirror
 from skystation.storage.events import store_events
 from skystation.storage.samples import next_time
 from skystation.storage.schema.core import brackets, frames, samples, scans

@@ -24,7 +24,7 @@ from skystation.model import Site
 from skystation.simulator.sky import SimulatedSky
 from skystation.simulator.station import SimulatedStation, morning_site, toml_text
 from skystation.storage import jobs
-from skystation.workers.job import Bench
+from skystation.workers.job import OpenStation
 from skystation.workers.runner import work_off
 
 log = logging.getLogger("skystation.demo")
@@ -76,7 +76,7 @@ def _configure(directory: Path, site: Site, station: SimulatedStation) -> Config
 
 def _finish(config: Config) -> None:
     with open_database(config) as database:
-        work_off(Bench(config, database))
+        work_off(OpenStation(config, database))
 
 
 @contextmanager

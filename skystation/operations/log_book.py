@@ -6,7 +6,7 @@ from sqlalchemy import Connection
 
 from skystation.config.station import Config
 from skystation.errors import InputError, suggestion
-from skystation.storage.calibrations import Book
+from skystation.storage.calibrations import CalibrationHistory
 from skystation.storage.notes import Note
 
 LONGEST_TEXT = 2000
@@ -26,7 +26,7 @@ def checked(connection: Connection, config: Config, note: Note) -> Note:
 
 def check_instrument(connection: Connection, config: Config, name: str) -> None:
     known = {signal.instrument for signal in config.signals()} | {
-        own for own, _ in Book(connection).signals()
+        own for own, _ in CalibrationHistory(connection).signals()
     }
     if name not in known:
         if channels := channels_of(config, name):

@@ -18,8 +18,8 @@ from skystation.storage.recalibration import Changes, next_span, recalibrate
 from skystation.storage.schema import core
 from skystation.storage.schema.core import brackets, scans, station
 from skystation.storage.sky_records import span_of
-from skystation.workers import fitness
-from skystation.workers.job import Bench
+from skystation.workers import same_settings
+from skystation.workers.job import OpenStation
 
 _SCANS_PER_JOB = 1000
 #: Few enough that the daemon hardly waits for their transaction.
@@ -70,7 +70,7 @@ def _unfinished(connection: Connection) -> dict[_Request, int]:
 
 
 def queue_reprocessing(
-    bench: Bench,
+    bench: OpenStation,
     start: int = times.BEGINNING,
     stop: int = times.END,
     records: Collection[Records] = tuple(Records),
@@ -92,7 +92,7 @@ def queue_reprocessing(
 
 
 def resume_queueing(
-    bench: Bench, *, dry_run: bool = False, progress: Callable[[int], None] = lambda time: None
+    bench: OpenStation, *, dry_run: bool = False, progress: Callable[[int], None] = lambda time: None
 ) -> Plan:
     """Finish whatever `queue_reprocessing` was interrupted in."""
     with bench.database.read() as connection:
@@ -101,11 +101,11 @@ def resume_queueing(
 
 
 def _queue(
-    bench: Bench, requests: dict[_Request, int], dry_run: bool, progress: Callable[[int], None]
+    bench: OpenStation, requests: dict[_Request, int], dry_run: bool, progress: Callable[[int], None]
 ) -> Plan:
     plan, site = Plan(), bench.config.site
     if not dry_run:
-        fitness.put_in_force(bench, jobs.BULK)
+        same_settings.put_in_force(bench, jobs.BULK)
     with bench.database.read() as connection:
         kipp_flags = KippFlags(connection, bench.config)
     for request in sorted(requests, key=lambda request: list(Records).index(request.records)):
@@ -160,7 +160,7 @@ def _next_jobs(
     return [NewJob("bracket", time, time + 1, instrument) for time, instrument in keys], stop
 
 
-def brackets_wait(bench: Bench) -> bool:
+def brackets_wait(bench: OpenStation) -> bool:
     """Whether brackets are among what an earlier run has left."""
     with bench.database.read() as connection:
         waiting = sa.exists().where(core.jobs.c.kind == "bracket", core.jobs.c.priority != jobs.LIVE)
@@ -168,12 +168,12 @@ def brackets_wait(bench: Bench) -> bool:
         return unqueued or bool(connection.scalar(sa.select(waiting)))
 
 
-def queue_failed(bench: Bench, *, dry_run: bool = False) -> list[tuple[jobs.Job, str]]:
+def queue_failed(bench: OpenStation, *, dry_run: bool = False) -> list[tuple[jobs.Job, str]]:
     """Give the jobs that were set aside another chance. Returns them with their reasons."""
     if dry_run:
         with bench.database.read() as connection:
             return jobs.set_aside(connection)
-    fitness.put_in_force(bench, jobs.BULK)
+    same_settings.put_in_force(bench, jobs.BULK)
     with bench.database.write() as connection:
         aside = jobs.forget_set_aside(connection)
         jobs.enqueue(

@@ -5,15 +5,12 @@ from itertools import pairwise
 from typing import Any, Literal, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import BaseModel, Field, field_validator, model_validator
 
+from skystation.arrays import Floats, Times
 from skystation.model import Model, Site
 from skystation.processing.shadow_band import drummond
 from skystation.processing.sun import solar_position
-
-Floats = NDArray[np.float64]
-Times = NDArray[np.int64]
 
 
 class ShadowBand(Model):

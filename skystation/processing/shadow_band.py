@@ -1,14 +1,13 @@
 """Corrections for the sky that a shadow band hides. True diffuse = factor * band reading."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from skystation.arrays import Floats
 from skystation.processing.sun import air_mass
 
 
-def drummond(
-    latitude: ArrayLike, declination: ArrayLike, width_over_radius: ArrayLike
-) -> NDArray[np.float64]:
+def drummond(latitude: ArrayLike, declination: ArrayLike, width_over_radius: ArrayLike) -> Floats:
     """Drummond's (1956) factor for a polar-axis band over a horizontal sensor, at least 1.
 
     Angles are in degrees, north positive. The sky is taken as isotropic and the band as narrow
@@ -25,11 +24,11 @@ def drummond(
 def site_factor(
     coefficients: tuple[float, float, float, float],
     geometric: ArrayLike,
-    total: NDArray[np.float64],
-    reading: NDArray[np.float64],
-    zenith: NDArray[np.float64],
+    total: Floats,
+    reading: Floats,
+    zenith: Floats,
     extraterrestrial: ArrayLike,
-) -> NDArray[np.float64]:
+) -> Floats:
     """A site's own factor for an anisotropic sky: a·CD + b·log10(Δ) + c·log10(ε) + d·exp(-1/cos z).
 
     CD is the `geometric` (Drummond) factor. Perez's brightness Δ and clearness ε (without its zenith term)

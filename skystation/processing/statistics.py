@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from skystation.arrays import Floats
 from skystation.records import NOT_AVERAGED
 from skystation.times import MINUTE
 
-Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
 

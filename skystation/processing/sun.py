@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from skystation.arrays import Floats
 from skystation.times import DAY
 
 #: W/m² at one astronomical unit.
@@ -21,12 +22,12 @@ _PARALLAX = 4.2588e-5
 class SunPosition(NamedTuple):
     """Degrees, without refraction. Azimuth runs clockwise from north."""
 
-    zenith: NDArray[np.float64]
-    azimuth: NDArray[np.float64]
-    declination: NDArray[np.float64]
+    zenith: Floats
+    azimuth: Floats
+    declination: Floats
 
     @property
-    def elevation(self) -> NDArray[np.float64]:
+    def elevation(self) -> Floats:
         return 90.0 - self.zenith
 
 
@@ -84,7 +85,7 @@ def _spa(time: NDArray[np.int64], latitude: float, longitude: float) -> SunPosit
     return SunPosition(zenith, azimuth, np.degrees(np.arcsin(sine)))
 
 
-def distance_factor(time: ArrayLike) -> NDArray[np.float64]:
+def distance_factor(time: ArrayLike) -> Floats:
     """Extraterrestrial irradiance over the solar constant: Spencer's (1971) series, by UTC day as in pvlib."""
     days, index = np.unique(milliseconds(time) // DAY, return_inverse=True)
     dates = days.astype("datetime64[D]")
@@ -93,7 +94,7 @@ def distance_factor(time: ArrayLike) -> NDArray[np.float64]:
     return (factor + 0.000719 * np.cos(2 * angle) + 7.7e-5 * np.sin(2 * angle))[index]
 
 
-def air_mass(zenith: ArrayLike) -> NDArray[np.float64]:
+def air_mass(zenith: ArrayLike) -> Floats:
     """Relative optical air mass by Kasten and Young (1989). NaN with the sun below the horizon."""
     z = np.where(np.asarray(zenith) <= 90, zenith, np.nan)
     return 1 / (np.cos(np.radians(z)) + 0.50572 * (96.07995 - z) ** -1.6364)

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from skystation.arrays import Floats
 from skystation.model import Site
 from skystation.processing.sun import Algorithm, air_mass, distance_factor, milliseconds, solar_position
 from skystation.times import MINUTE
@@ -52,12 +53,12 @@ class SunPath:
         """One value per interval, repeated for each of its `points`."""
         return values if self._single else np.repeat(values, self._steps)
 
-    def mean(self, values: NDArray) -> NDArray[np.float64]:
+    def mean(self, values: NDArray) -> Floats:
         """The mean over each interval of values given at `points`, along the last axis."""
         values = np.asarray(values, dtype=np.float64)
         return values if self._single else np.add.reduceat(values, self._first, axis=-1) / self._steps
 
-    def sunlit_mean(self, values: NDArray) -> NDArray[np.float64]:
+    def sunlit_mean(self, values: NDArray) -> Floats:
         """The mean over the part of each interval in which the sun is up, or over all of a dark one."""
         if self._single:
             return values
@@ -65,22 +66,22 @@ class SunPath:
         return self.mean(np.where(counts, values, 0.0)) / self.mean(counts)
 
     @cached_property
-    def daylight(self) -> NDArray[np.float64]:
+    def daylight(self) -> Floats:
         """The share of each interval, 0 to 1, in which the sun is above the horizon."""
         return self.mean(self.points.zenith < 90)
 
     @cached_property
-    def point_cosines(self) -> NDArray[np.float64]:
+    def point_cosines(self) -> Floats:
         """The cosine of the zenith angle at `points`; negative at night."""
         return np.cos(np.radians(self.points.zenith))
 
     @cached_property
-    def cos_zenith(self) -> NDArray[np.float64]:
+    def cos_zenith(self) -> Floats:
         """The mean over the sunlit part of each interval; negative at night."""
         return self.sunlit_mean(self.point_cosines)
 
     @cached_property
-    def beam_cosine(self) -> NDArray[np.float64]:
+    def beam_cosine(self) -> Floats:
         """What turns an interval's mean normal beam into its mean horizontal beam; negative at night.
 
         Each moment counts by its clear-sky beam, which in a low sun's hour lies mostly at the higher end.
@@ -91,12 +92,12 @@ class SunPath:
         return self.sunlit_mean(beam * self.point_cosines) / self.sunlit_mean(beam)
 
     @cached_property
-    def zenith(self) -> NDArray[np.float64]:
+    def zenith(self) -> Floats:
         """The zenith angle that stands for each interval: the one whose cosine is `cos_zenith`."""
         return self.points.zenith if self._single else np.degrees(np.arccos(self.cos_zenith))
 
     @cached_property
-    def azimuth(self) -> NDArray[np.float64]:
+    def azimuth(self) -> Floats:
         """The azimuth of the sun's mean direction."""
         if self._single:
             return self.points.azimuth
@@ -105,5 +106,5 @@ class SunPath:
         return np.degrees(np.arctan2(east, north)) % 360
 
     @cached_property
-    def distance_factor(self) -> NDArray[np.float64]:
+    def distance_factor(self) -> Floats:
         return distance_factor(self.middle)

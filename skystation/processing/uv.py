@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from skystation.arrays import Floats
 from skystation.model import Site
-from skystation.processing.statistics import Floats, Series, covered_time
+from skystation.processing.statistics import Series, covered_time
 from skystation.processing.sun import Algorithm, solar_day, solar_midnight
 from skystation.processing.sun_path import SunPath
 from skystation.times import DAY, HOUR, MINUTE, SECOND

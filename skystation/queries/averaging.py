@@ -5,15 +5,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from skystation.arrays import Floats
 from skystation.queries.values import FIELDS, Rows
 
 
 class Values(NamedTuple):
     """One column of a table, with the bit fields of its quality tests."""
 
-    value: NDArray[np.float64]
+    value: Floats
     #: The share of each interval, 0 to 1, that the value rests on. None unless values were averaged.
-    coverage: NDArray[np.float64] | None
+    coverage: Floats | None
     tested: NDArray[np.int64]
     failed: NDArray[np.int64]
     warned: NDArray[np.int64]
@@ -48,7 +49,7 @@ class Sums:
             total += np.bincount(place, part, count) * weight
         self._weight += np.bincount(place, minlength=count) * weight
 
-    def means(self, full: NDArray[np.float64] | None, min_coverage: float) -> Values:
+    def means(self, full: Floats | None, min_coverage: float) -> Values:
         """`full` is the weight of each interval when nothing is missing; None if no value shares its interval.
 
         A mean has the verdicts of the values in it. Where too little is left for one, it has failed for the

@@ -7,7 +7,7 @@ import pandas as pd
 from skystation.model import Site
 from skystation.processing.sun import SOLAR_CONSTANT
 from skystation.processing.sun_path import SunPath
-from skystation.queries.clock import stamps
+from skystation.queries.periods import stamps
 from skystation.queries.series import Block, SeriesTable
 from skystation.queries.verdicts import value_columns
 

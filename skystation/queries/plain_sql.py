@@ -11,7 +11,7 @@ from sqlalchemy import exc
 
 from skystation import times
 from skystation.errors import InputError
-from skystation.queries.clock import milliseconds
+from skystation.queries.periods import milliseconds
 from skystation.queries.scope import Scope
 
 _STAMP = re.compile(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(\.\d{3})?")

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from skystation import times
 from skystation.quantities import UNITS
-from skystation.queries.clock import Steps, stamps
+from skystation.queries.periods import Steps, stamps
 from skystation.queries.scope import Names, Scope, among, chosen
 from skystation.queries.values import FIELDS, sample_verdicts
 from skystation.queries.verdicts import value_columns, words

@@ -12,8 +12,8 @@ import sqlalchemy as sa
 from sqlalchemy import Connection
 
 from skystation.errors import InputError, suggestion
-from skystation.queries.clock import stamps
-from skystation.storage.calibrations import Book
+from skystation.queries.periods import stamps
+from skystation.storage.calibrations import CalibrationHistory
 from skystation.storage.channels import Channel, read_channels
 from skystation.storage.sky_records import span_of
 
@@ -50,8 +50,8 @@ class Scope:
         return list(read_channels(self.connection).values())
 
     @cached_property
-    def book(self) -> Book:
-        return Book(self.connection)
+    def book(self) -> CalibrationHistory:
+        return CalibrationHistory(self.connection)
 
     def during(self, start: int, stop: int) -> "Scope":
         return replace(self, start=start, stop=stop)

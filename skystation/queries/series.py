@@ -13,8 +13,8 @@ from skystation import times
 from skystation.errors import InputError
 from skystation.quantities import BROADBAND, TILTED
 from skystation.queries.averaging import Sums, Values
-from skystation.queries.clock import Resolution, Steps, stamps
 from skystation.queries.naming import Column, Preferences, name_columns
+from skystation.queries.periods import Resolution, Steps, stamps
 from skystation.queries.scope import Names, Scope
 from skystation.queries.values import Rows, first_times, minute_rows, sample_rows
 from skystation.storage.channels import Channel

@@ -16,8 +16,8 @@ from skystation.model import Site
 from skystation.processing.uv import uv_index
 from skystation.quantities import BROADBAND, ERYTHEMAL, TILTED
 from skystation.queries import records, results, skies
-from skystation.queries.clock import Moment, Resolution, milliseconds, stamps, zone_of
 from skystation.queries.frames import whole_frame
+from skystation.queries.periods import Moment, Resolution, milliseconds, stamps, zone_of
 from skystation.queries.plain_sql import run_sql
 from skystation.queries.scope import Names, Scope
 from skystation.queries.series import MIN_COVERAGE, Request, SeriesTable

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import sqlalchemy as sa
-from numpy.typing import NDArray
 
+from skystation.arrays import Floats
 from skystation.errors import InputError
 from skystation.formats.pictures import read_picture
 from skystation.processing.imaging.picture import SkyPicture
@@ -14,7 +14,7 @@ from skystation.processing.sky import comparison
 from skystation.processing.sky.layout import Layout, scanner_layout
 from skystation.processing.sky.scanner import ScannerCalibration
 from skystation.report.scope import Scope
-from skystation.storage.calibrations import Book
+from skystation.storage.calibrations import CalibrationHistory
 from skystation.storage.schema.core import scans
 from skystation.storage.schema.sky import merges, sky_checks, sky_results
 from skystation.storage.sky import Source
@@ -38,7 +38,7 @@ class Example:
     among: int
     sun: tuple[float, float]
     #: The 145 patches, NaN where quality control left one out.
-    values: NDArray[np.float64]
+    values: Floats
     layout: Layout
     #: As in `SkyPicture`; "calibrated" for a scanner.
     photometry: str
@@ -81,7 +81,7 @@ def _choose(scope: Scope, source: Source) -> Iterator[Example]:
 
 def _load(
     scope: Scope, source: Source, time: int
-) -> tuple[tuple[float, float], NDArray[np.float64], Layout, str, SkyPicture | None]:
+) -> tuple[tuple[float, float], Floats, Layout, str, SkyPicture | None]:
     def rows(table: sa.Table, *where: sa.ColumnElement[bool]) -> sa.CursorResult:
         query = sa.select(table).where(table.c.time == time, table.c.instrument == source.instrument, *where)
         return scope.connection.execute(query)
@@ -91,7 +91,7 @@ def _load(
         values, layout = np.array(merged.luminance, float), scanner_layout()
         photometry, picture = merged.photometry, _picture(scope, merged.path)
     else:
-        entry = Book(scope.connection).by_id.get(check.calibration)
+        entry = CalibrationHistory(scope.connection).by_id.get(check.calibration)
         scanner: ScannerCalibration = entry.model if entry else ScannerCalibration()
         values = np.array(getattr(rows(scans).one(), source.quantity), float) * scanner.scale(source.quantity)
         layout, photometry, picture = (

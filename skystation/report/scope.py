@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 from sqlalchemy import Connection
 
 from skystation import times
+from skystation.arrays import Floats
 from skystation.config.station import Config
 from skystation.processing.quality.flags import at_fault
 from skystation.processing.sky.result import METHODS
 from skystation.processing.sun import solar_midnight
-from skystation.report import words
+from skystation.report import formatting
 from skystation.report.blocks import Remark
 from skystation.storage.bulk import fetch_columns
 from skystation.storage.channels import Channel, read_channels
@@ -97,11 +98,11 @@ class Scope:
         parts = [fetch_columns(self.connection, query.where(span_of(table, *span))) for span in spans]
         return {name: np.concatenate([part.pop(name) for part in parts]) for name in list(parts[0])}
 
-    def solar_hours(self, time: NDArray[np.int64], day: int | NDArray[np.int64]) -> NDArray[np.float64]:
+    def solar_hours(self, time: NDArray[np.int64], day: int | NDArray[np.int64]) -> Floats:
         """Hours of mean solar time, counted from the midnight that begins a solar day."""
         return (time - day * times.DAY - solar_midnight(0, self.config.site.longitude)) / times.HOUR
 
-    def day_of(self, channel: Channel, day: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def day_of(self, channel: Channel, day: int) -> tuple[Floats, Floats]:
         """A solar day's means at their `solar_hours`, without those that failed a test of their own."""
         stats, midnight = minute_stats.c, solar_midnight(day, self.config.site.longitude)
         query = sa.select(stats.time, stats.mean, stats.failed).order_by(stats.time)
@@ -134,7 +135,7 @@ class Scope:
 
     def quantity(self, channel: Channel) -> str:
         """Such as ``poa_global, 40° south``."""
-        plane = "" if channel.tilt is None else words.plane(channel.tilt, channel.azimuth or 0)
+        plane = "" if channel.tilt is None else formatting.plane(channel.tilt, channel.azimuth or 0)
         return ", ".join(filter(None, [channel.quantity, plane, self.interval(channel)]))
 
     def labels(self, channels: Sequence[Channel]) -> list[str]:

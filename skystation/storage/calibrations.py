@@ -56,7 +56,7 @@ class Calibration:
         )
 
 
-class Book:
+class CalibrationHistory:
     """All calibrations at one moment. Of those that cover a time, the one that starts last holds."""
 
     def __init__(self, connection: Connection) -> None:
@@ -115,8 +115,8 @@ def declare(connection: Connection, signal: Signal, *, source: str = "configurat
     With the source "import" a change is refused, as the files' values would be read in two ways.
     """
     serialise(connection, "calibrations")
-    book, declared = Book(connection), _normal(signal.calibration)
-    history = book.history(signal.instrument, signal.quantity)
+    calibrations, declared = CalibrationHistory(connection), _normal(signal.calibration)
+    history = calibrations.history(signal.instrument, signal.quantity)
     names = {name: getattr(signal, name) for name in ("instrument", "quantity", "unit", "raw_unit")}
     last = max((entry for entry in history if entry.declared), key=lambda entry: entry.id, default=None)
     if last is None or last.declared is None:
@@ -135,7 +135,7 @@ def declare(connection: Connection, signal: Signal, *, source: str = "configurat
             "import this file under a name of its own with --instrument"
         )
     changed = {key: value for key, value in declared.items() if before.get(key) != value}
-    current = book.at(signal.instrument, signal.quantity, signal.time) or last
+    current = calibrations.at(signal.instrument, signal.quantity, signal.time) or last
     try:
         parameters = (
             _normal(current.parameters | changed)
@@ -179,7 +179,9 @@ def add_calibration(
     Stored values follow when they are reprocessed. Raises ValueError if the changes do not fit the kind.
     """
     serialise(connection, "calibrations")
-    current = Book(connection).at(instrument, quantity, times.BEGINNING if valid_from is None else valid_from)
+    current = CalibrationHistory(connection).at(
+        instrument, quantity, times.BEGINNING if valid_from is None else valid_from
+    )
     if current is None:
         raise InputError(
             f'the station has no {quantity or "camera or scanner"} from an instrument "{instrument}"'
@@ -211,7 +213,7 @@ def add_calibration(
 def withdraw(connection: Connection, number: int) -> Calibration:
     """Take back a calibration that was a mistake. Its row stays, for the values that it made."""
     serialise(connection, "calibrations")
-    entry = Book(connection).by_id.get(number)
+    entry = CalibrationHistory(connection).by_id.get(number)
     if entry is None or entry.withdrawn is not None:
         raise InputError(f"there is no calibration {number} in force: see `skystation calibrate list`")
     if entry.declared:

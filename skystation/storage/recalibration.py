@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 from skystation import times
 from skystation.model import Site
 from skystation.storage.bulk import fetch_columns
-from skystation.storage.calibrations import Book
+from skystation.storage.calibrations import CalibrationHistory
 from skystation.storage.channels import read_channels
 from skystation.storage.samples import converted, next_time
 from skystation.storage.schema.core import samples
@@ -38,15 +38,15 @@ def next_span(connection: Connection, start: int, stop: int) -> tuple[int, int] 
 def recalibrate(
     connection: Connection, site: Site, start: int, stop: int, *, dry_run: bool = False
 ) -> Changes:
-    book, column = Book(connection), samples.c
+    calibrations, column = CalibrationHistory(connection), samples.c
     query = sa.select(column.time, column.channel, column.raw, column.value, column.calibration)
     found = fetch_columns(connection, query.where(column.time >= start, column.time < stop))
     time, before = found["time"], found["calibration"]
     after = before.copy()
     for channel in read_channels(connection).values():
         if (own := found["channel"] == channel.id).any():
-            after[own] = book.ids(channel.instrument, channel.quantity, time[own])
-    value = converted(book, site, after, time, found["raw"])
+            after[own] = calibrations.ids(channel.instrument, channel.quantity, time[own])
+    value = converted(calibrations, site, after, time, found["raw"])
     value = np.full(len(time), np.nan) if value is None else value
     changed = (after != before) | ~np.isclose(value, found["value"], rtol=1e-12, atol=0, equal_nan=True)
     if changed.any() and not dry_run:

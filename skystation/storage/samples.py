@@ -13,10 +13,11 @@ from numpy.typing import ArrayLike, NDArray
 from sqlalchemy import Connection
 
 from skystation import times
+from skystation.arrays import Floats
 from skystation.model import Site
 from skystation.records import NO_VALUE, Event, Sample
 from skystation.storage.bulk import distinct, fetch_columns, insert_columns
-from skystation.storage.calibrations import Book
+from skystation.storage.calibrations import CalibrationHistory
 from skystation.storage.channels import ChannelIds
 from skystation.storage.events import keep_aside, store_events
 from skystation.storage.jobs import LIVE, NewJob, enqueue
@@ -35,7 +36,7 @@ class Series:
     instrument: str
     quantity: str
     time: NDArray[np.int64]
-    raw: NDArray[np.float64]
+    raw: Floats
     flags: NDArray[np.integer[Any]] | None = None
     interval: int = 0
     tilt: float | None = None
@@ -85,10 +86,14 @@ def minute_jobs(time: NDArray[np.int64]) -> list[NewJob]:
 
 
 def converted(
-    book: Book, site: Site, number: NDArray[np.int64], time: NDArray[np.int64], raw: NDArray[np.float64]
+    calibrations: CalibrationHistory,
+    site: Site,
+    number: NDArray[np.int64],
+    time: NDArray[np.int64],
+    raw: Floats,
 ) -> Any:
     """The `value` column for samples under the calibrations `number`: None or NaN where the view computes it."""
-    varying = [entry for entry in book.by_id.values() if entry.gain is None and entry.quantity]
+    varying = [entry for entry in calibrations.by_id.values() if entry.gain is None and entry.quantity]
     value = None
     for entry in varying:
         if (chosen := number == entry.id).any():
@@ -121,9 +126,9 @@ def store_polled(connection: Connection, site: Site, polled: Sequence[Sample]) -
     Each is a measurement of its own. If a clock that was set back brings a slot round again, the second
     sample is stored a millisecond later, so both are kept.
     """
-    book, ids, rows = Book(connection), ChannelIds(connection), []
+    calibrations, ids, rows = CalibrationHistory(connection), ChannelIds(connection), []
     for sample in polled:
-        entry = book.at(sample.instrument, sample.quantity, sample.time)
+        entry = calibrations.at(sample.instrument, sample.quantity, sample.time)
         if entry is None:
             raise _undeclared(sample.instrument, sample.quantity)
         if not math.isfinite(sample.raw):
@@ -146,7 +151,9 @@ def store_polled(connection: Connection, site: Site, polled: Sequence[Sample]) -
             names = ("time", "channel", "calibration", "flags", "lag", "raw")
             columns = dict(zip(names, map(np.array, zip(*free, strict=True)), strict=True))
             columns["raw"] = columns["raw"].astype(np.float64)
-            columns["value"] = converted(book, site, columns["calibration"], columns["time"], columns["raw"])
+            columns["value"] = converted(
+                calibrations, site, columns["calibration"], columns["time"], columns["raw"]
+            )
             insert_columns(connection, samples, columns)
             enqueue(connection, minute_jobs(columns["time"]))
         rows = moved
@@ -175,17 +182,22 @@ def store_series(
     connection: Connection, site: Site, series: Sequence[Series], priority: int = LIVE
 ) -> Stored:
     """Store values read from a file, with the jobs for their minutes. Storing them again adds nothing."""
-    book, ids, parts, names = Book(connection), ChannelIds(connection), [], {}
+    calibrations, ids, parts, names = CalibrationHistory(connection), ChannelIds(connection), [], {}
     for one in series:
         if not len(one.time):
             continue
-        number = book.ids(one.instrument, one.quantity, one.time)
+        number = calibrations.ids(one.instrument, one.quantity, one.time)
         if not number.all():
             raise _undeclared(one.instrument, one.quantity)
         if not np.isfinite(one.raw).all():
             raise ValueError(f'"{one.instrument}" gave a {one.quantity} that is not a finite number')
         channel = ids.get(
-            one.instrument, one.quantity, book.by_id[number[0]].unit, one.interval, one.tilt, one.azimuth
+            one.instrument,
+            one.quantity,
+            calibrations.by_id[number[0]].unit,
+            one.interval,
+            one.tilt,
+            one.azimuth,
         )
         names[channel] = (one.instrument, one.quantity)
         flags = np.zeros(len(number), np.int64) if one.flags is None else one.flags
@@ -196,7 +208,10 @@ def store_series(
     order = np.lexsort((joined[1], joined[0]))
     time, channel_of, raw, number, flags = (column[order] for column in joined)
     columns: dict[str, Any] = {"time": time, "channel": channel_of, "raw": raw, "calibration": number}
-    columns |= {"flags": flags if flags.any() else 0, "value": converted(book, site, number, time, raw)}
+    columns |= {
+        "flags": flags if flags.any() else 0,
+        "value": converted(calibrations, site, number, time, raw),
+    }
     added = insert_columns(connection, samples, columns, keep_existing=True)
     if added:
         enqueue(connection, minute_jobs(time), priority)
@@ -211,7 +226,7 @@ def _keep_conflicts(
     names: dict[int, tuple[str, str]],
     time: NDArray[np.int64],
     channel: NDArray[np.int64],
-    raw: NDArray[np.float64],
+    raw: Floats,
 ) -> Stored:
     """Every time and channel given is in the table by now. Those with another raw value are kept aside."""
     found, total = _stored_at(connection, time, names), Stored()
@@ -244,9 +259,9 @@ def read_samples(
     columns = fetch_columns(
         connection, query if channels is None else query.where(sample.channel.in_(channels))
     )
-    book = fetch_columns(connection, sa.select(entry.id, entry.gain, entry.zero).order_by(entry.id))
-    row = np.searchsorted(book["id"], columns.pop("calibration"))
-    linear = (columns.pop("raw") - book["zero"][row]) * book["gain"][row]
+    calibrations = fetch_columns(connection, sa.select(entry.id, entry.gain, entry.zero).order_by(entry.id))
+    row = np.searchsorted(calibrations["id"], columns.pop("calibration"))
+    linear = (columns.pop("raw") - calibrations["zero"][row]) * calibrations["gain"][row]
     value = np.where(np.isnan(columns["value"]), linear, columns["value"])
     return columns | {"value": np.where(columns["flags"] & int(NO_VALUE), np.nan, value)}
 

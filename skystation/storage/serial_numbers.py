@@ -12,7 +12,7 @@ from sqlalchemy import Connection
 from skystation import times
 from skystation.records import Event
 from skystation.storage.bulk import upsert
-from skystation.storage.calibrations import Book, Calibration
+from skystation.storage.calibrations import Calibration, CalibrationHistory
 from skystation.storage.events import store_events
 from skystation.storage.schema.core import calibration_log, event_log, notes, station
 
@@ -88,7 +88,7 @@ def _is_calibrated(connection: Connection, instrument: str, swap: Swap) -> bool:
     """
     return any(
         entry.id > swap.last_calibration or swap.new in entry.note or _edited_since(entry, swap.old_seen)
-        for entry in Book(connection).by_id.values()
+        for entry in CalibrationHistory(connection).by_id.values()
         if entry.instrument == instrument
         and entry.withdrawn is None
         and entry.quantity not in ("status", "body_temperature")

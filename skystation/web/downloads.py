@@ -76,7 +76,9 @@ class Downloads:
 
     def _write(self, request: ExportRequest, kind: Format) -> tuple[BinaryIO, list[str]]:
         """An open file that no longer has a name, so that nothing is left behind however the process ends."""
-        from skystation.operations.export import export  # pandas is loaded only once somebody downloads
+        from skystation.operations.exporting.write import (
+            export,  # pandas is loaded only once somebody downloads
+        )
         from skystation.queries.station import Station as Queries
 
         deadline = time.monotonic() + LONGEST_WRITE

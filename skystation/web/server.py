@@ -1,4 +1,4 @@
-"""Runs the page on a socket. As a module it is the demonstration's page: see `skystation.web.beside`."""
+"""Runs the page on a socket. As a module it is the demonstration's page: see `skystation.web.page_process`."""
 
 import logging
 import os

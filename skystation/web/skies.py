@@ -6,10 +6,10 @@ from typing import Any, Literal
 
 import numpy as np
 import sqlalchemy as sa
-from numpy.typing import NDArray
 from sqlalchemy import Connection
 
 from skystation import times
+from skystation.arrays import Floats
 from skystation.errors import InputError
 from skystation.processing.sky import cie, patches
 from skystation.processing.sky.quality import named_tests
@@ -17,7 +17,7 @@ from skystation.processing.sky.result import METHODS, QUANTITIES
 from skystation.processing.sky.scanner import ScannerCalibration
 from skystation.processing.sun import solar_position
 from skystation.records import Flag
-from skystation.storage.calibrations import Book
+from skystation.storage.calibrations import CalibrationHistory
 from skystation.storage.schema.core import brackets, scans
 from skystation.storage.schema.sky import merges, sky_checks, sky_results
 from skystation.storage.sky_records import span_of
@@ -92,7 +92,7 @@ def read_patches(station: Station, instrument: str, time: int) -> Patches:
         raw = connection.execute(sa.select(table).where(span_of(table, *moment, instrument))).one()
         merge = connection.execute(sa.select(merges).where(span_of(merges, *moment, instrument))).first()
         answers = _answers(connection, *moment, instrument)[time, instrument]
-        calibration = Book(connection).at(instrument, "", time)
+        calibration = CalibrationHistory(connection).at(instrument, "", time)
 
     quantity: Literal["luminance", "radiance"] = "luminance"
     if sky.source == "scanner":
@@ -146,7 +146,7 @@ def render_picture(path: Path) -> bytes:
         raise NoData(f"the picture {path.name} is damaged: `skystation reprocess` makes it again") from None
 
 
-def _values(stored: list[float | None] | None) -> NDArray[np.float64]:
+def _values(stored: list[float | None] | None) -> Floats:
     """NaN where there is no reading above zero."""
     values = np.array(stored or [None] * patches.COUNT, dtype=float)
     return np.where(values > 0, values, np.nan)

@@ -23,12 +23,12 @@ from skystation.processing.sky.quality import check_scans
 from skystation.processing.sun import solar_position
 from skystation.records import Bracket, Event, Flag, Frame
 from skystation.storage import image_archive
-from skystation.storage.calibrations import Book
+from skystation.storage.calibrations import CalibrationHistory
 from skystation.storage.notes import BadPeriods
 from skystation.storage.schema.core import brackets, frames
 from skystation.storage.schema.sky import merges
 from skystation.storage.sky_records import read_brackets, span_of
-from skystation.workers.job import Bench, Job, NewJob, Outcome, Replace
+from skystation.workers.job import Job, NewJob, OpenStation, Outcome, Replace
 from skystation.workers.sky_rows import SkyRows, headline
 
 _NO_CIRCLE = (
@@ -41,9 +41,9 @@ _PRIORITY_UNKNOWN = (
 )
 
 
-def handle(job: Job, bench: Bench) -> Outcome:
+def handle(job: Job, station: OpenStation) -> Outcome:
     span = (job.start, job.stop, job.subject)
-    with bench.database.read() as connection:
+    with station.database.read() as connection:
         keys = connection.execute(
             sa.select(brackets.c.time, brackets.c.instrument).where(span_of(brackets, *span))
         ).all()
@@ -54,7 +54,7 @@ def handle(job: Job, bench: Bench) -> Outcome:
             sa.select(frames.c.format, frames.c.removed).where(span_of(frames, *span))
         ).all()
         merged_before = connection.scalar(sa.select(merges.c.frames).where(span_of(merges, *span))) or 0
-        calibration = Book(connection).at(bracket.instrument, "", bracket.time)
+        calibration = CalibrationHistory(connection).at(bracket.instrument, "", bracket.time)
         logged_bad = BadPeriods(connection).touch(bracket.instrument, bracket.time, bracket.end)
 
     # Never JPEG in place of RAW: it may have another size and scale than the calibration's.
@@ -66,7 +66,7 @@ def handle(job: Job, bench: Bench) -> Outcome:
         if calibration and calibration.parameters["kind"] == "camera"
         else CameraCalibration()
     )
-    work = _Work(bracket, bench.config, calibration.id if calibration else None, logged_bad)
+    work = _Work(bracket, station.config, calibration.id if calibration else None, logged_bad)
     if camera.circle is None:
         work.refuse(_NO_CIRCLE, reported_at=bracket.time // times.DAY * times.DAY)
         return work.outcome()

@@ -21,8 +21,8 @@ from skystation.config.station import AlertSettings
 from skystation.errors import SkystationError, StorageError
 from skystation.storage import jobs
 from skystation.workers import remote
-from skystation.workers.job import Bench, Job
-from skystation.workers.owners import machine, new_owner
+from skystation.workers.job import Job, OpenStation
+from skystation.workers.lease_names import machine, new_owner
 from skystation.workers.remote import Report
 from skystation.workers.runner import EAGER, Failure, Progress, drain, overrun, release_all, settle
 from skystation.workers.scheduler import Line, Scheduler
@@ -66,12 +66,12 @@ class Cluster:
     """
 
     def __init__(
-        self, bench: Bench, address: str, *, directory: Path | None = None, needs_images: bool = True
+        self, station: OpenStation, address: str, *, directory: Path | None = None, needs_images: bool = True
     ) -> None:
-        self._bench, self._owner, self._needs_images = bench, new_owner(), needs_images
-        storage = bench.config.storage
+        self._station, self._owner, self._needs_images = station, new_owner(), needs_images
+        storage = station.config.storage
         storage = storage.model_copy(update={"directory": directory or storage.directory.absolute()})
-        self._config = bench.config.model_copy(update={"storage": storage, "alerts": AlertSettings()})
+        self._config = station.config.model_copy(update={"storage": storage, "alerts": AlertSettings()})
         self._nodes: dict[str, _Node] = {}
         self._batches: set[_Batch] = set()
         self._answers: queue.SimpleQueue[tuple[_Batch, Report | BaseException]] = queue.SimpleQueue()
@@ -93,7 +93,7 @@ class Cluster:
     def work_off(self, progress: Progress = lambda done, left: None) -> int:
         """Run the bulk jobs until none is left, and return how many the cluster ran."""
         self._staffed = self._renewed = time.monotonic()
-        return drain(self._bench, jobs.BULK, self._turn, progress)
+        return drain(self._station, jobs.BULK, self._turn, progress)
 
     def __enter__(self) -> Self:
         return self
@@ -101,7 +101,7 @@ class Cluster:
     def __exit__(self, *error: object) -> None:
         if error[0]:
             with suppress(StorageError):
-                release_all(self._bench.database, self._owner)
+                release_all(self._station.database, self._owner)
         self._scheduler.close()
 
     def _turn(self, left: int) -> int:
@@ -143,14 +143,14 @@ class Cluster:
             node.silent = now - node.heard > _SILENCE
             if node.problem != "" and now >= node.check_at:
                 node.check_at = float("inf")
-                facts = (self._config, machine(), remote.identity(self._bench.database), self._needs_images)
+                facts = (self._config, machine(), remote.identity(self._station.database), self._needs_images)
                 self._start(_Batch(self._scheduler.line(address), [], now + _SILENCE), partial(_check, facts))
         self._nodes = {address: node for address, node in self._nodes.items() if address in listed}
         for batch in list(self._batches):
             if (address := batch.line.address) not in listed or self._nodes[address].silent:
                 self._lose(batch, Failure(f"its worker, {address}, is gone"))
             elif now > batch.deadline:
-                self._lose(batch, overrun(self._bench) if batch.jobs else Failure("it does not answer"))
+                self._lose(batch, overrun(self._station) if batch.jobs else Failure("it does not answer"))
 
     def _send(self, left: int) -> None:
         """Give each idle thread a batch. Jobs are leased no sooner, so that they hold up no live one."""
@@ -163,13 +163,13 @@ class Cluster:
             return 1 if alone else max(least, self._pace[job.kind] / _BATCH_SECONDS)
 
         for address in (a for a, node in fit.items() for _ in range(node.threads - busy[a])):
-            with self._bench.database.read() as connection:
+            with self._station.database.read() as connection:
                 if not jobs.any_due(connection, jobs.BULK):
                     return
-            with self._bench.database.write() as connection:
+            with self._station.database.write() as connection:
                 claimed = jobs.claim_batch(connection, self._owner, share, jobs.BULK)
             if claimed:
-                deadline = time.monotonic() + self._bench.config.workers.deadline / 1000
+                deadline = time.monotonic() + self._station.config.workers.deadline / 1000
                 self._start(_Batch(self._scheduler.line(address), claimed, deadline), self._run)
 
     def _run(self, batch: _Batch) -> Report:
@@ -210,10 +210,10 @@ class Cluster:
             self._pace[job.kind] = max(seconds, 0.7 * self._pace.get(job.kind, 0))
         on_idle()
         for job, (result, _) in done:
-            settle(self._bench.database, job, result)
+            settle(self._station.database, job, result)
             self._renew()
         for job in batch.jobs[len(done) :]:
-            with self._bench.database.write() as connection:
+            with self._station.database.write() as connection:
                 jobs.release(connection, job)
         return len(done)
 
@@ -227,9 +227,9 @@ class Cluster:
         if not batch.jobs:
             self._judge(batch.line.address, failure.reason)
         elif len(batch.jobs) == 1:
-            settle(self._bench.database, batch.jobs[0], failure)
+            settle(self._station.database, batch.jobs[0], failure)
         else:  # all on their first attempt
-            with self._bench.database.write() as connection:
+            with self._station.database.write() as connection:
                 for job in batch.jobs:
                     jobs.fail(connection, job, failure.reason, at_once=True)
             log.warning(
@@ -239,7 +239,7 @@ class Cluster:
     def _renew(self) -> None:
         if time.monotonic() - self._renewed > jobs.LEASE / 4000:
             self._renewed = time.monotonic()
-            with self._bench.database.write() as connection:
+            with self._station.database.write() as connection:
                 jobs.renew(connection, self._owner)
 
 

@@ -10,11 +10,11 @@ from skystation.storage.bulk import Columns
 from skystation.storage.database import Database
 from skystation.storage.jobs import Job, NewJob
 
-__all__ = ["Bench", "Handler", "Job", "NewJob", "Outcome", "Replace"]
+__all__ = ["Handler", "Job", "NewJob", "OpenStation", "Outcome", "Replace"]
 
 
 @dataclass(frozen=True)
-class Bench:
+class OpenStation:
     """What a handler works with. It only reads the database; its results go into the `Outcome`."""
 
     config: Config
@@ -48,4 +48,4 @@ class Outcome:
 
 
 #: Raises `InputError` if the job is hopeless. After any other error it is tried again.
-Handler = Callable[[Job, Bench], Outcome]
+Handler = Callable[[Job, OpenStation], Outcome]

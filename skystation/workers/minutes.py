@@ -11,6 +11,7 @@ import sqlalchemy as sa
 from numpy.typing import NDArray
 from sqlalchemy import Connection
 
+from skystation.arrays import Floats
 from skystation.config.station import Config
 from skystation.processing.quality import checks
 from skystation.processing.quality.flags import NEEDS_NEIGHBOURS, Check, Flags
@@ -27,16 +28,16 @@ from skystation.times import BEGINNING, DAY, END, HOUR, MINUTE
 from skystation.workers.irradiance.follow_on import follow_on_jobs
 from skystation.workers.irradiance.partners import Partners, interval_of
 from skystation.workers.irradiance.stored import Table, joined, method_id, read_minutes, rows_where
-from skystation.workers.job import Bench, Job, NewJob, Outcome, Replace
+from skystation.workers.job import Job, NewJob, OpenStation, Outcome, Replace
 
 _TESTED = (*BROADBAND, *ERYTHEMAL)
 _SAMPLES_AT_ONCE = 200_000
 
 
-def handle(job: Job, bench: Bench) -> Outcome:
-    config, outcome = bench.config, Outcome()
+def handle(job: Job, station: OpenStation) -> Outcome:
+    config, outcome = station.config, Outcome()
     start, stop = _whole_minutes(job.start, job.stop)
-    with bench.database.read() as connection:
+    with station.database.read() as connection:
         channels = {n: c for n, c in read_channels(connection).items() if c.quantity != "status"}
         fresh = _statistics(connection, channels, start, stop)
         judge = _Judge(connection, config, channels, start, stop)
@@ -165,7 +166,7 @@ class _Judge:
         again = (time[outdated & (time < start)], time[outdated & (time >= stop)])
         return [NewJob("minutes", *_whole_minutes(side[0], side[-1] + 1)) for side in again if len(side)]
 
-    def _flags(self, values: Mapping[int, NDArray[np.float64]], sun: SunPath) -> dict[int, Flags]:
+    def _flags(self, values: Mapping[int, Floats], sun: SunPath) -> dict[int, Flags]:
         """Each channel is judged with its own partners. One that the log book calls bad accuses no other."""
         bad = {number: self._logged_bad(self._channels[number], sun.start) for number in values}
         judged: dict[frozenset[tuple[int, bool]], dict[str, Flags]] = {}

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 from skystation.errors import SkystationError, StorageError
 from skystation.storage import jobs
-from skystation.workers.job import Bench
+from skystation.workers.job import OpenStation
 from skystation.workers.launch import OVERRAN, Process, ending, start_worker, stop_workers
 from skystation.workers.runner import Failure, Progress, Worker, drain, release_all, settle
 
@@ -28,25 +28,25 @@ def usable_cores() -> int:
 
 
 def work_off_locally(
-    bench: Bench, workers: int | None = None, progress: Progress = lambda done, left: None
+    station: OpenStation, workers: int | None = None, progress: Progress = lambda done, left: None
 ) -> int:
     """Run the bulk jobs in `workers` processes, or for 1 in this one, and return how many they ran.
 
     By default this process begins alone, and hands over to one process for each core if the work proves long.
     """
-    pool = _Pool(bench, workers)
+    pool = _Pool(station, workers)
     try:
-        return drain(bench, jobs.BULK, pool.turn, progress, (pool.prefix,))
+        return drain(station, jobs.BULK, pool.turn, progress, (pool.prefix,))
     finally:
         pool.close()
 
 
 class _Pool:
-    def __init__(self, bench: Bench, workers: int | None) -> None:
-        self._bench = bench
+    def __init__(self, station: OpenStation, workers: int | None) -> None:
+        self._station = station
         self._size = workers or usable_cores()
         self._alone = workers is None or workers == 1
-        self._worker = Worker(bench)
+        self._worker = Worker(station)
         #: The kinds run here so far, and the recent seconds for a job.
         self._kinds: set[str] = set()
         self._pace = 0.0
@@ -69,7 +69,9 @@ class _Pool:
                 self.prefix + secrets.token_hex(4),
                 logging.getLogger("skystation").getEffectiveLevel(),
             )
-            self._processes[owner] = start_worker(self._bench.config, owner, level, jobs.BULK, self._tally_in)
+            self._processes[owner] = start_worker(
+                self._station.config, owner, level, jobs.BULK, self._tally_in
+            )
         with suppress(BlockingIOError):
             ran = len(os.read(self._tally, 65536))
             self._false_starts = 0
@@ -82,7 +84,7 @@ class _Pool:
         os.close(self._tally_in)
         if self._processes:
             with suppress(StorageError):
-                release_all(self._bench.database, self.prefix)
+                release_all(self._station.database, self.prefix)
 
     def _step(self) -> int:
         began = time.monotonic()
@@ -96,10 +98,10 @@ class _Pool:
     def _bury(self, owner: str) -> None:
         process = self._processes.pop(owner)
         stop_workers([process])
-        with self._bench.database.read() as connection:
+        with self._station.database.read() as connection:
             held = jobs.held_by(connection, owner)
         for job in held:
-            settle(self._bench.database, job, Failure(f"its worker {ending(process)}"))
+            settle(self._station.database, job, Failure(f"its worker {ending(process)}"))
         self._false_starts += not held and process.returncode != OVERRAN
         if self._false_starts >= _FALSE_STARTS * self._size:
             raise SkystationError(

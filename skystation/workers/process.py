@@ -14,9 +14,9 @@ from contextlib import suppress
 from skystation.config.connect import database_of
 from skystation.config.station import Config
 from skystation.logs import set_up_logging
-from skystation.workers.job import Bench
+from skystation.workers.job import OpenStation
 from skystation.workers.launch import OVERRAN
-from skystation.workers.owners import new_owner
+from skystation.workers.lease_names import new_owner
 from skystation.workers.runner import Worker
 
 #: Sampling must get the processor first.
@@ -34,7 +34,9 @@ def serve(
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     owner = f"{owner_prefix or 'guest'}:{new_owner()}"
     with suppress(KeyboardInterrupt, BrokenPipeError), database_of(config) as database:
-        worker = Worker(Bench(config, database), owner, lambda: os._exit(OVERRAN), guest=not owner_prefix)
+        worker = Worker(
+            OpenStation(config, database), owner, lambda: os._exit(OVERRAN), guest=not owner_prefix
+        )
         worker.serve(threading.Event(), priority, lambda: tally is not None and os.write(tally, b"."))
 
 

@@ -7,7 +7,7 @@ from skystation.workers.job import Handler
 
 HANDLERS = {
     "minutes": "skystation.workers.minutes:handle",
-    "clock": "skystation.workers.irradiance.clock:handle",
+    "clock": "skystation.workers.irradiance.sun_timing:handle",
     "clear-minutes": "skystation.workers.irradiance.clear_sky:handle_minutes",
     "clear-hours": "skystation.workers.irradiance.clear_sky:handle_hours",
     "uv": "skystation.workers.irradiance.uv:handle",

@@ -11,9 +11,9 @@ from skystation.config.station import Config
 from skystation.errors import SkystationError
 from skystation.storage import jobs
 from skystation.storage.database import Database
-from skystation.workers import fitness
-from skystation.workers.job import Bench, Job, Outcome
-from skystation.workers.owners import machine
+from skystation.workers import same_settings
+from skystation.workers.job import Job, OpenStation, Outcome
+from skystation.workers.lease_names import machine
 from skystation.workers.runner import Failure, attempt
 
 
@@ -45,7 +45,7 @@ def check(config: Config, client_machine: str, client_database: str, needs_image
         with open_database(config, read_only=True) as database:
             if identity(database) != client_database:
                 return Report([], f"there, {database.name} is another database than here")
-            _require(Bench(config, database), images=needs_images)
+            _require(OpenStation(config, database), images=needs_images)
     except (SkystationError, OSError) as error:
         return Report([], str(error))
     return Report([])
@@ -56,25 +56,25 @@ def run_batch(config: Config, batch: Sequence[Job]) -> Report:
     results: list[tuple[Outcome | Failure, float]] = []
     try:
         with database_of(config, read_only=True) as database:
-            bench = Bench(config, database)
+            station = OpenStation(config, database)
             for job in batch:
                 with database.read() as connection:
                     if not jobs.is_held(connection, job):
                         break
                 began = time.monotonic()
-                result = attempt(job, bench)
+                result = attempt(job, station)
                 seconds = time.monotonic() - began
                 # A mount or a connection that was lost meanwhile is no fault of the job.
                 if job.kind == "bracket" or isinstance(result, Failure):
-                    _require(bench, images=job.kind == "bracket")
+                    _require(station, images=job.kind == "bracket")
                 results.append((result, seconds))
     except SkystationError as error:
         return Report(results, str(error))
     return Report(results)
 
 
-def _require(bench: Bench, *, images: bool) -> None:
+def _require(station: OpenStation, *, images: bool) -> None:
     """Raise an error unless the database answers and, if asked, the images are there."""
-    with bench.database.read() as connection:
-        if images and (problem := fitness.archive_problem(connection, bench.config)):
+    with station.database.read() as connection:
+        if images and (problem := same_settings.archive_problem(connection, station.config)):
             raise SkystationError(f"{problem} (--cluster-directory gives the workers another path)")

@@ -16,9 +16,9 @@ from skystation.storage.bulk import insert_columns, insert_rows
 from skystation.storage.database import Database, serialise
 from skystation.storage.events import store_events
 from skystation.storage.schema.tables import TABLES
-from skystation.workers import fitness
-from skystation.workers.job import Bench, Job, Outcome
-from skystation.workers.owners import has_died, new_owner
+from skystation.workers import same_settings
+from skystation.workers.job import Job, OpenStation, Outcome
+from skystation.workers.lease_names import has_died, new_owner
 from skystation.workers.registry import handler_for
 
 log = logging.getLogger("skystation.worker")
@@ -43,14 +43,14 @@ def _failure(job: Job, error: Exception) -> Failure:
     return Failure(reason, hopeless=isinstance(error, InputError))
 
 
-def overrun(bench: Bench) -> Failure:
-    return Failure(f"it ran past workers.deadline, {times.span_text(bench.config.workers.deadline)}")
+def overrun(station: OpenStation) -> Failure:
+    return Failure(f"it ran past workers.deadline, {times.span_text(station.config.workers.deadline)}")
 
 
-def attempt(job: Job, bench: Bench) -> Outcome | Failure:
+def attempt(job: Job, station: OpenStation) -> Outcome | Failure:
     """Run a job's handler. It writes nothing to the database."""
     try:
-        return handler_for(job.kind)(job, bench)
+        return handler_for(job.kind)(job, station)
     except Exception as error:
         return _failure(job, error)
 
@@ -116,18 +116,18 @@ class Worker:
 
     def __init__(
         self,
-        bench: Bench,
+        station: OpenStation,
         owner: str = "",
         on_overrun: Callable[[], None] = lambda: None,
         *,
         guest: bool = False,
     ) -> None:
-        self._bench = bench
-        self._database = bench.database
+        self._station = station
+        self._database = station.database
         self._owner = owner or new_owner()
         self._on_overrun = on_overrun
         self._guest = guest
-        self._settings = fitness.settings_of(bench.config)
+        self._settings = same_settings.settings_of(station.config)
         self._complaints: dict[str, str] = {}
 
     def step(self, priority: int | None = None) -> Job | None:
@@ -177,7 +177,7 @@ class Worker:
 
     def _ranks(self, connection: Connection, priority: int | None) -> list[int]:
         """The priorities whose jobs are to be done with this worker's settings."""
-        differing, ranks = fitness.differences(connection, self._settings), []
+        differing, ranks = same_settings.differences(connection, self._settings), []
         for rank, name in ((jobs.LIVE, "live jobs"), (jobs.BULK, "reprocessing and imports")):
             if priority in (None, rank):
                 keys = differing[rank]
@@ -186,7 +186,7 @@ class Worker:
         return ranks
 
     def _lacks_images(self, connection: Connection) -> bool:
-        problem = fitness.archive_problem(connection, self._bench.config) if self._guest else ""
+        problem = same_settings.archive_problem(connection, self._station.config) if self._guest else ""
         self._complain("brackets", problem)
         return bool(problem)
 
@@ -200,7 +200,7 @@ class Worker:
 
     def _run(self, job: Job) -> None:
         with self._lease_kept(job):
-            result = attempt(job, self._bench)
+            result = attempt(job, self._station)
         if self._guest and job.kind == "bracket":
             with self._database.read() as connection:
                 lost = self._lacks_images(connection)
@@ -212,13 +212,13 @@ class Worker:
     @contextmanager
     def _lease_kept(self, job: Job) -> Iterator[None]:
         done = threading.Event()
-        deadline = time.monotonic() + self._bench.config.workers.deadline / 1000
+        deadline = time.monotonic() + self._station.config.workers.deadline / 1000
 
         def keep() -> None:
             while not done.wait(min(jobs.LEASE / 3000, max(0, deadline - time.monotonic()))):
                 if time.monotonic() >= deadline:
                     with suppress(StorageError):
-                        settle(self._database, job, overrun(self._bench))
+                        settle(self._database, job, overrun(self._station))
                     self._on_overrun()
                     return
                 with suppress(StorageError), self._database.write() as connection:
@@ -237,37 +237,39 @@ def _either(ranks: list[int]) -> int | None:
     return ranks[0] if len(ranks) == 1 else None
 
 
-def work_off(bench: Bench, priority: int | None = None, progress: Progress = lambda done, left: None) -> int:
+def work_off(
+    station: OpenStation, priority: int | None = None, progress: Progress = lambda done, left: None
+) -> int:
     """Run jobs in this process until none is left, and return how many it ran.
 
     With a `priority`, only jobs of that priority count; use it while a daemon may be adding live ones.
     """
-    worker = Worker(bench)
-    return drain(bench, priority, lambda left: int(worker.step(priority) is not None), progress)
+    worker = Worker(station)
+    return drain(station, priority, lambda left: int(worker.step(priority) is not None), progress)
 
 
 def drain(
-    bench: Bench,
+    station: OpenStation,
     priority: int | None,
     turn: Callable[[int], int],
     progress: Progress,
     minded: tuple[str, ...] = (),
 ) -> int:
-    """Put the bench's settings in force, and call `turn` until no job is left. Returns how many it ran.
+    """Put the station's settings in force, and call `turn` until no job is left. Returns how many it ran.
 
     `turn` is told roughly how many are left, and returns how many it has run since the last call. Jobs that were
     put off are brought forward once all else is done, and other workers' are waited for. Those of
     dead processes are taken back, except where `turn` sees to that: for owners with a prefix in `minded`.
     """
-    database, settings = bench.database, fitness.settings_of(bench.config)
-    fitness.put_in_force(bench, priority)
+    database, settings = station.database, same_settings.settings_of(station.config)
+    same_settings.put_in_force(station, priority)
     done, left, count_at = 0, 0, 0.0
     while True:
         if not left or time.monotonic() >= count_at:
             began = time.monotonic()
             with database.read() as connection:
                 left = jobs.backlog(connection, priority).waiting
-                differing = fitness.differences(connection, settings)
+                differing = same_settings.differences(connection, settings)
             if keys := next(filter(None, (differing[r] for r in differing if priority in (None, r))), ""):
                 raise SkystationError(
                     f"another command has taken the jobs over, with other settings for {keys}"

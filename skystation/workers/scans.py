@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from skystation import times
+from skystation.arrays import Floats
 from skystation.config.station import Config
 from skystation.processing.sky.classify import classify_scans
 from skystation.processing.sky.layout import scanner_layout
@@ -15,43 +15,45 @@ from skystation.processing.sky.result import QUANTITIES, by_scan
 from skystation.processing.sky.scanner import ScannerCalibration
 from skystation.processing.sun import solar_position
 from skystation.records import Flag, Scan
-from skystation.storage.calibrations import Book, Calibration
+from skystation.storage.calibrations import Calibration, CalibrationHistory
 from skystation.storage.jobs import LIVE, MAX_DELAY
 from skystation.storage.notes import BadPeriods
 from skystation.storage.sky import diffuse_during, scans_running_at
 from skystation.storage.sky_records import read_scans
 from skystation.workers.irradiance.follow_on import solar_days_over
-from skystation.workers.job import Bench, Job, NewJob, Outcome
+from skystation.workers.job import Job, NewJob, OpenStation, Outcome
 from skystation.workers.sky_rows import SkyRows, headline
 
 
-def handle(job: Job, bench: Bench) -> Outcome:
-    settings = bench.config.sky
-    with bench.database.read() as connection:
+def handle(job: Job, station: OpenStation) -> Outcome:
+    settings = station.config.sky
+    with station.database.read() as connection:
         # A job for all instruments means that irradiance changed, which touches a scan already under way.
         earlier = [] if job.subject else scans_running_at(connection, job.start)
         outcome = Outcome(jobs=[NewJob("scans", time, time + 1, name) for name, time in earlier])
         scans = read_scans(connection, job.start, job.stop, job.subject)
         if not scans:
             return outcome
-        book, bad = Book(connection), BadPeriods(connection)
+        calibrations, bad = CalibrationHistory(connection), BadPeriods(connection)
         diffuse = diffuse_during(connection, scans, settings.diffuse_instrument)
 
     if job.subject and job.priority == LIVE:  # over years of imported scans it would cost more than the types
-        day = solar_days_over(scans[-1].time, scans[-1].time + 1, bench.config.site.longitude)
+        day = solar_days_over(scans[-1].time, scans[-1].time + 1, station.config.site.longitude)
         outcome.jobs.append(NewJob("orientation", *day, job.subject, delay=MAX_DELAY))
 
     batches: dict[tuple[int, tuple[str, ...]], list[int]] = defaultdict(list)
     for index, scan in enumerate(scans):
         quantities = tuple(name for name in QUANTITIES if getattr(scan, name) is not None)
         if quantities and not scan.flags & Flag.CLOCK_WRONG:
-            calibration = book.at(scan.instrument, "", scan.time)
+            calibration = calibrations.at(scan.instrument, "", scan.time)
             batches[calibration.id if calibration else 0, quantities].append(index)
 
     rows, lines = SkyRows(settings.model_dump(mode="json")), []
     for (number, quantities), indices in batches.items():
         batch, measured = [scans[i] for i in indices], Diffuse._make(column[indices] for column in diffuse)
-        lines += _classify(batch, quantities, book.by_id.get(number), measured, bad, bench.config, rows)
+        lines += _classify(
+            batch, quantities, calibrations.by_id.get(number), measured, bad, station.config, rows
+        )
     outcome.writes = rows.writes(job.start, job.stop, (scan.instrument for scan in scans))
     outcome.summary = "; ".join(lines) if len(lines) <= 2 else f"classified {len(lines):,} scans"
     return outcome
@@ -105,7 +107,7 @@ def scan_middle(scan: Scan) -> int:
     return (scan.time + max(scan.time, scan.end)) // 2
 
 
-def scan_values(scans: Sequence[Scan], config: Config) -> NDArray[np.float64]:
+def scan_values(scans: Sequence[Scan], config: Config) -> Floats:
     """Each scan's luminance, or else its radiance, as (scans, 145); NaN where missing or saturated."""
     quantities = ["luminance" if scan.luminance else "radiance" for scan in scans]
     values = np.array([getattr(scan, q) for scan, q in zip(scans, quantities, strict=True)], float)

@@ -8,7 +8,7 @@ import pytest
 from skystation.errors import InputError
 from skystation.operations.compare import choose
 from skystation.records import Signal
-from skystation.storage.calibrations import Book
+from skystation.storage.calibrations import CalibrationHistory
 from skystation.storage.schema.sky import sky_checks
 from skystation.storage.sky import Source
 from skystation.times import HOUR, MINUTE
@@ -17,13 +17,13 @@ from tests.stations import query
 
 
 @pytest.fixture
-def run(cli, bench, tmp_path):
+def run(cli, opened, tmp_path):
     return lambda *arguments: cli(*arguments, "-c", tmp_path / "station.toml")
 
 
-def test_two_quantities(bench, run):
+def test_two_quantities(opened, run):
     mixed = replace(scan_of(12, TEN + HOUR), radiance=scan_of(9, TEN + HOUR).radiance)
-    take_in(bench, SCANNER, scan_of(1), mixed, scan_of(12, TEN - 9 * HOUR))
+    take_in(opened, SCANNER, scan_of(1), mixed, scan_of(12, TEN - 9 * HOUR))
     found = json.loads(run("compare", "luminance", "radiance", "--json").out)
     assert (found["pairs"], found["left_out"]["failed_qc"]) == (2, 1)
     assert (found["coincidence"][0][0], found["coincidence"][11][8]) == (1, 1)
@@ -35,18 +35,18 @@ def test_two_quantities(bench, run):
     assert {"12 1 50.0 0 0.0 0 100.0 -", "overcast 1 50.0 1 50.0 1", "3 1 50.0 100.0"} <= set(lines)
 
 
-def test_two_instruments_are_paired_by_nearest_time(bench, run):
-    take_in(bench, SCANNER, Signal("other", "", calibration={"kind": "scanner"}))
-    take_in(bench, scan_of(3), scan_of(8, TEN + HOUR), scan_of(12, TEN + 2 * HOUR))
+def test_two_instruments_are_paired_by_nearest_time(opened, run):
+    take_in(opened, SCANNER, Signal("other", "", calibration={"kind": "scanner"}))
+    take_in(opened, scan_of(3), scan_of(8, TEN + HOUR), scan_of(12, TEN + 2 * HOUR))
     take_in(
-        bench, *(scan_of(t, TEN + m * MINUTE, instrument="other") for t, m in ((4, 2), (7, 59), (12, 130)))
+        opened, *(scan_of(t, TEN + m * MINUTE, instrument="other") for t, m in ((4, 2), (7, 59), (12, 130)))
     )
     found = json.loads(run("compare", "scanner", "other", "--json").out)
     assert (found["differences"][:2], found["left_out"]["unpaired"]) == ([0, 2], 2)
     assert json.loads(run("compare", "scanner", "other", "--json", "--within", "10min").out)["pairs"] == 3
     assert "--within" in run("compare", "scanner", "other", "--within", "1s").err
 
-    with bench.database.write() as connection:
+    with opened.database.write() as connection:
         connection.execute(sky_checks.update().values(failed=4))
     assert "--include-failed" in run("compare", "scanner", "other").err
     assert run("compare", "scanner", "other", "--include-failed").status == 0
@@ -84,25 +84,25 @@ def test_an_empty_station(run):
     assert "no scans" in run("calibrate", "scanner").err
 
 
-def test_a_clear_day_calibrates_the_scanner(bench, run):
+def test_a_clear_day_calibrates_the_scanner(opened, run):
     day = [scan_of(12, TEN + hour * HOUR, origin=33, direction="counterclockwise") for hour in range(-2, 6)]
-    take_in(bench, SCANNER, *day)
+    take_in(opened, SCANNER, *day)
     assert "33°, counterclockwise (was 180°, clockwise)" in run("calibrate", "scanner", "--dry-run").out
-    assert query(bench.database, "SELECT count(*) FROM calibration_log") == [(1,)]
+    assert query(opened.database, "SELECT count(*) FROM calibration_log") == [(1,)]
 
     assert run("calibrate", "scanner").status == 0
-    with bench.database.read() as connection:
-        book = Book(connection)
+    with opened.database.read() as connection:
+        book = CalibrationHistory(connection)
     assert book.at("scanner", "", day[0].time - 1).model.azimuth_origin == 180
     assert book.at("scanner", "", day[0].time).model.azimuth_origin == pytest.approx(33, abs=0.3)
 
 
-def test_an_overcast_day_stores_nothing(bench, run):
-    take_in(bench, SCANNER, *(scan_of(1, TEN + hour * HOUR) for hour in range(7)))
+def test_an_overcast_day_stores_nothing(opened, run):
+    take_in(opened, SCANNER, *(scan_of(1, TEN + hour * HOUR) for hour in range(7)))
     result = run("calibrate", "scanner")
     assert result.status == 1
     assert "choose a clear day" in result.err
-    assert query(bench.database, "SELECT count(*) FROM calibration_log") == [(1,)]
+    assert query(opened.database, "SELECT count(*) FROM calibration_log") == [(1,)]
 
 
 def test_what_classify_printed_is_compared_with_no_station(cli, tmp_path):

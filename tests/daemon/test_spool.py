@@ -56,9 +56,9 @@ def spooled(directory, *batches):
     return spool
 
 
-def ship(bench):
-    Shipper(Spool(bench.config.storage.spool), bench.database, bench.config.site).ship()
-    return [raw for (raw,) in query(bench.database, "SELECT raw FROM readings ORDER BY time")]
+def ship(opened):
+    Shipper(Spool(opened.config.storage.spool), opened.database, opened.config.site).ship()
+    return [raw for (raw,) in query(opened.database, "SELECT raw FROM readings ORDER BY time")]
 
 
 SIGNAL = Signal("a", "ghi", "W/m²")
@@ -68,23 +68,23 @@ def sample(second):
     return Sample("a", "ghi", NOON + 1000 * second, float(second))
 
 
-def test_a_spool_that_is_replayed_twice_is_stored_once(bench, tmp_path):
-    directory = bench.config.storage.spool
+def test_a_spool_that_is_replayed_twice_is_stored_once(opened, tmp_path):
+    directory = opened.config.storage.spool
     spooled(directory, [SIGNAL, sample(0)], [sample(1)])
     shutil.copytree(directory, tmp_path / "copy")
-    assert ship(bench) == [0, 1]
+    assert ship(opened) == [0, 1]
     assert not list(directory.iterdir())
     shutil.copytree(tmp_path / "copy", directory, dirs_exist_ok=True)
-    assert ship(bench) == [0, 1]
+    assert ship(opened) == [0, 1]
 
 
-def test_a_torn_or_damaged_line_costs_only_itself(bench):
-    spooled(bench.config.storage.spool, [SIGNAL, sample(0)], [sample(1)], [sample(2)], [sample(3)])
-    [path] = bench.config.storage.spool.iterdir()
+def test_a_torn_or_damaged_line_costs_only_itself(opened):
+    spooled(opened.config.storage.spool, [SIGNAL, sample(0)], [sample(1)], [sample(2)], [sample(3)])
+    [path] = opened.config.storage.spool.iterdir()
     path.write_bytes(path.read_bytes().replace(b'"raw":1.0', b'"raw":7.0')[:-9])
-    assert ship(bench) == [0, 2]
-    assert b'"raw":7.0' in (bench.config.storage.spool / "rejected.txt").read_bytes()
-    assert query(bench.database, "SELECT kind FROM events") == [("rejected",)]
+    assert ship(opened) == [0, 2]
+    assert b'"raw":7.0' in (opened.config.storage.spool / "rejected.txt").read_bytes()
+    assert query(opened.database, "SELECT kind FROM events") == [("rejected",)]
 
 
 @pytest.mark.parametrize(
@@ -95,10 +95,10 @@ def test_a_torn_or_damaged_line_costs_only_itself(bench):
         Sample("a", "ghi", 10**30, 1.0),
     ],
 )
-def test_a_record_that_cannot_be_stored_is_set_aside_and_the_rest_go_on(bench, bad):
-    spooled(bench.config.storage.spool, [SIGNAL, sample(1), bad, sample(2)], [sample(3)])
-    assert ship(bench) == [1, 2, 3]
-    assert len(decode((bench.config.storage.spool / "rejected.txt").read_bytes()).entries) == 1
+def test_a_record_that_cannot_be_stored_is_set_aside_and_the_rest_go_on(opened, bad):
+    spooled(opened.config.storage.spool, [SIGNAL, sample(1), bad, sample(2)], [sample(3)])
+    assert ship(opened) == [1, 2, 3]
+    assert len(decode((opened.config.storage.spool / "rejected.txt").read_bytes()).entries) == 1
 
 
 def test_segments_are_deleted_as_they_are_taken(tmp_path, monkeypatch):
@@ -238,7 +238,7 @@ def test_on_a_full_disk_the_spool_uses_the_space_held_back_for_it_and_survives_a
     storage.directory.mkdir()
     storage.location.write_bytes(b"no more use than a full database" * 100)
     with rig.running() as daemon:
-        held = daemon._ballast._file.fileno()
+        held = daemon._spool_reserve._file.fileno()
         capacity = os.fstat(held).st_size + spool_module.spool_bytes(storage.spool)
 
         def write_if_room(self, line):

@@ -22,7 +22,7 @@ from skystation.simulator.sky import SimulatedSky
 from skystation.simulator.station import toml_text
 from skystation.storage.store import store
 from skystation.times import MINUTE
-from skystation.workers.job import Bench
+from skystation.workers.job import OpenStation
 from skystation.workers.runner import work_off
 from tests.drivers.roof import MORNING, SHUTTERS, SITE, SKY
 from tests.stations import eventually, query, write_station
@@ -66,7 +66,7 @@ def merged(roof, bracket):
     with open_database(config) as database:
         with database.write() as connection:
             store(connection, SITE, [*roof.camera.settings.signals(), bracket])
-        work_off(Bench(config, database))
+        work_off(OpenStation(config, database))
         ((scan, problem),) = query(database, "SELECT luminance, problem FROM merges")
     return (json.loads(scan or "null") or [None])[-1], problem
 
@@ -87,7 +87,7 @@ def test_with_default_settings_check_passes_and_the_daemons_brackets_become_the_
             daemon.step(MINUTE)
             eventually(lambda: body.actuations == 7)
     with open_database(config) as database:
-        work_off(Bench(config, database))
+        work_off(OpenStation(config, database))
         assert query(database, "SELECT frames, problem FROM merges") == [(7, "")]
         assert query(database, "SELECT DISTINCT sky_type FROM sky_types") == [(8,)]
 

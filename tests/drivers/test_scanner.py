@@ -68,7 +68,7 @@ def sweep(expect, timeout="30s"):
     return {"identify": IDENTIFY, "scan": {"send": "SWEEP", "expect": expect, "timeout": timeout}}
 
 
-class Bench:
+class OpenStation:
     def __init__(self, folder):
         self.folder, self.records = folder, []
 
@@ -93,34 +93,34 @@ class Bench:
 
 
 @pytest.fixture
-def bench(tmp_path):
-    bench = Bench(tmp_path)
-    yield bench
-    bench.driver.close()
-    bench.wire.stop()
+def opened(tmp_path):
+    opened = OpenStation(tmp_path)
+    yield opened
+    opened.driver.close()
+    opened.wire.stop()
 
 
 @pytest.mark.parametrize("whole", [False, True])
-def test_the_shipped_profile_reads_the_simulator(bench, whole):
+def test_the_shipped_profile_reads_the_simulator(opened, whole):
     swept = SHIPPED | {"patch": [], "scan": SHIPPED["patch"][0] | {"send": "SWEEP"}}
-    driver = bench.connect(SCANNER, swept if whole else "scanner-simulator")
+    driver = opened.connect(SCANNER, swept if whole else "scanner-simulator")
     assert driver.open() == "SKYSTATION SIMULATED SCANNER 1"
     for _ in range(2):
-        scan = bench.scan()
+        scan = opened.scan()
         assert (scan.time, scan.end, scan.luminance) == (MORNING, MORNING + MINUTE, truth(MORNING))
         assert scan.radiance == pytest.approx(
             [SCANNER.measure(MORNING, n)[1] for n in range(1, 146)], abs=1e-3
         )
-    assert bench.messages == []
+    assert opened.messages == []
 
 
-def test_requests_carry_the_manuals_angles_and_a_probe_moves_nothing(bench):
+def test_requests_carry_the_manuals_angles_and_a_probe_moves_nothing(opened):
     device = Bare()
-    driver = bench.connect(device, by_patch())
+    driver = opened.connect(device, by_patch())
     driver.open()
     driver.probe(MORNING)
     assert device.heard == ["ID"]
-    assert (bench.scan().luminance, bench.scans[0].radiance) == (TRUTH, None)
+    assert (opened.scan().luminance, opened.scans[0].radiance) == (TRUTH, None)
     moves = [line for line in device.heard if line.startswith("GO")]
     assert [moves[n] for n in (1, 30, 60, 143, 144)] == [
         *("GO 001 12 6", "GO 030 348 18", "GO 060 0 30", "GO 143 300 78", "GO 144 0 90")
@@ -128,78 +128,78 @@ def test_requests_carry_the_manuals_angles_and_a_probe_moves_nothing(bench):
 
 
 @pytest.mark.parametrize("seed", range(2))
-def test_late_lost_and_damaged_replies_never_land_in_another_patch(bench, seed):
-    driver = bench.connect(Bare(), by_patch("40ms"))
-    bench.wire.random_faults(0.06, seed, [Fault.LATE, Fault.LATE, Fault.SILENCE, Fault.NOISE, Fault.CUT_OFF])
-    while sum(value is not None for scan in bench.scans for value in scan.luminance) < 145:
+def test_late_lost_and_damaged_replies_never_land_in_another_patch(opened, seed):
+    driver = opened.connect(Bare(), by_patch("40ms"))
+    opened.wire.random_faults(0.06, seed, [Fault.LATE, Fault.LATE, Fault.SILENCE, Fault.NOISE, Fault.CUT_OFF])
+    while sum(value is not None for scan in opened.scans for value in scan.luminance) < 145:
         try:
-            bench.scan()
+            opened.scan()
         except InstrumentError:
             driver.close()
-    assert bench.wire.faults[Fault.LATE] > 0
-    for scan in bench.scans:
+    assert opened.wire.faults[Fault.LATE] > 0
+    for scan in opened.scans:
         assert all(value in (None, true) for value, true in zip(scan.luminance, TRUTH, strict=True))
 
 
-def test_a_scan_cut_short_by_unplugging_keeps_what_was_read(bench):
-    device = Bare(on_read=lambda patch: patch == 40 and bench.wire._planned.append((Fault.UNPLUG, None)))
-    bench.connect(device, by_patch())
+def test_a_scan_cut_short_by_unplugging_keeps_what_was_read(opened):
+    device = Bare(on_read=lambda patch: patch == 40 and opened.wire._planned.append((Fault.UNPLUG, None)))
+    opened.connect(device, by_patch())
     with pytest.raises(Disconnected):
-        bench.scan()
-    assert bench.scans[0].luminance == TRUTH[:40] + [None] * 105
-    assert bench.messages[0].startswith("105 of 145 patches are missing: lost port")
+        opened.scan()
+    assert opened.scans[0].luminance == TRUTH[:40] + [None] * 105
+    assert opened.messages[0].startswith("105 of 145 patches are missing: lost port")
 
 
-def test_stopping_keeps_what_was_read_and_parks_the_head(bench):
-    device = Bare(on_read=lambda patch: patch == 20 and bench.context.stopping.set())
-    driver = bench.connect(device, by_patch())
-    luminance = bench.scan().luminance
+def test_stopping_keeps_what_was_read_and_parks_the_head(opened):
+    device = Bare(on_read=lambda patch: patch == 20 and opened.context.stopping.set())
+    driver = opened.connect(device, by_patch())
+    luminance = opened.scan().luminance
     assert (luminance[:20], luminance[21:]) == (TRUTH[:20], [None] * 124)
-    bench.context.stopping.clear()
+    opened.context.stopping.clear()
     driver.open()
     assert "PARK" in device.heard
 
 
-def test_a_scan_past_its_limit_is_given_up(bench):
-    bench.connect(Bare(), sweep(r"(?P<luminance>\d+)"), scan_limit="50ms")
+def test_a_scan_past_its_limit_is_given_up(opened):
+    opened.connect(Bare(), sweep(r"(?P<luminance>\d+)"), scan_limit="50ms")
     with pytest.raises(InstrumentError, match="scan_limit"):
-        bench.scan()
+        opened.scan()
 
 
-def test_a_dead_scanner_gives_no_answer(bench):
+def test_a_dead_scanner_gives_no_answer(opened):
     device = Bare()
     device.powered = False
     with pytest.raises(NoAnswer, match="no answer to 'ID'"):
-        bench.connect(device, by_patch("20ms")).open()
+        opened.connect(device, by_patch("20ms")).open()
 
 
-def test_a_whole_scan_as_lists(bench):
+def test_a_whole_scan_as_lists(opened):
     lists = ["R;OVER;" + ";".join(["1,5"] * 144), "L;" + ";".join(f"{value / 1000}" for value in TRUTH) + ";"]
     profile = sweep("L;(?P<luminances>.*)|R;(?P<radiances>.*)")
     profile |= {"separator": ";", "missing": ["OVER"], "luminance_factor": 1000}
-    bench.connect(Bare([f"{line}\r\n" for line in ("SWEEP", "L;1;2", *lists)]), profile)
-    assert (bench.scan().luminance, bench.scans[0].radiance) == (TRUTH, [None] + [1.5] * 144)
+    opened.connect(Bare([f"{line}\r\n" for line in ("SWEEP", "L;1;2", *lists)]), profile)
+    assert (opened.scan().luminance, opened.scans[0].radiance) == (TRUTH, [None] + [1.5] * 144)
 
 
-def test_a_cut_line_that_changes_the_next_ones_number_is_found_out(bench):
+def test_a_cut_line_that_changes_the_next_ones_number_is_found_out(opened):
     lines = [f"{n} {value:.0f}\r\n" for n, value in enumerate(TRUTH, 1)]
     lines[0], lines[11] = "1", ""  # The second line now reads as patch 12, whose own line is lost.
-    bench.connect(Bare(lines), sweep(r"(?P<patch>\d+) (?P<luminance>\d+)"))
-    assert bench.scan().luminance == [None if n in (0, 1, 11) else value for n, value in enumerate(TRUTH)]
-    assert bench.messages == ["3 of 145 patches are missing: their replies were lost or damaged"]
+    opened.connect(Bare(lines), sweep(r"(?P<patch>\d+) (?P<luminance>\d+)"))
+    assert opened.scan().luminance == [None if n in (0, 1, 11) else value for n, value in enumerate(TRUTH)]
+    assert opened.messages == ["3 of 145 patches are missing: their replies were lost or damaged"]
 
 
 @pytest.mark.parametrize(("count", "error"), [(145, None), (144, NoAnswer), (146, BadReply)])
-def test_unnumbered_lines_count_only_if_there_are_exactly_145(bench, count, error):
+def test_unnumbered_lines_count_only_if_there_are_exactly_145(opened, count, error):
     lines = [f"{1000 + n}\r\n" for n in range(count)]
-    bench.connect(Bare(lines), sweep(r"(?P<luminance>\d+)", "1s" if count == 144 else "30s"))
+    opened.connect(Bare(lines), sweep(r"(?P<luminance>\d+)", "1s" if count == 144 else "30s"))
     if error is None:
-        assert bench.scan().luminance == TRUTH
+        assert opened.scan().luminance == TRUTH
     else:
         with pytest.raises(error):
-            bench.scan()
-        assert bench.scans == []
-        assert "1143.0" in bench.messages[0]
+            opened.scan()
+        assert opened.scans == []
+        assert "1143.0" in opened.messages[0]
 
 
 PROFILE = Profile(**SHIPPED)

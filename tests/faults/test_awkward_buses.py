@@ -15,9 +15,9 @@ from skystation.simulator.modbus import Gateway, ModbusUnit
 from skystation.simulator.radiometers import KippZonen
 from skystation.simulator.turntable import Turntable
 from skystation.simulator.wire import Fault, SerialWire, TcpWire
-from tests.commissioning.roof import changed, smart, station_of
+from tests.drivers.wired.libmodbus import SMP11, libmodbus_unit
+from tests.operations.commissioning.roof import changed, smart, station_of
 from tests.stations import query
-from tests.wired.libmodbus import SMP11, libmodbus_unit
 
 #: Seconds from the start: to the disturbances, to the first slot that counts, and to the end.
 DISTURBED, SETTLED, END = 10, 20, 140

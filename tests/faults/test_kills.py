@@ -6,7 +6,7 @@ from contextlib import suppress
 import psutil
 
 from skystation.files import sha256_of
-from skystation.workers.job import Bench
+from skystation.workers.job import OpenStation
 from skystation.workers.runner import work_off
 from tests.faults.harness import Station
 from tests.stations import eventually
@@ -35,7 +35,7 @@ def test_sigkill_at_random_moments_loses_and_doubles_nothing(tmp_path, long):
         before = eventually(lambda: station.stored() and station.query(whole))
         eventually(lambda: station.query(whole) > before, 180)
         station.stop()
-        work_off(Bench(station.config, station.database))
+        work_off(OpenStation(station.config, station.database))
 
         stored = station.stored()
         assert committed <= set(stored)

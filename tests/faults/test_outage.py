@@ -1,6 +1,6 @@
 import time
 
-from skystation.workers.job import Bench
+from skystation.workers.job import OpenStation
 from skystation.workers.runner import work_off
 from tests.faults.harness import Station
 from tests.postgres import Server
@@ -24,7 +24,7 @@ def test_postgresql_away_at_the_start_and_again_under_load_loses_no_sample(tmp_p
 
         assert [raw for _, raw in station.stored()] == list(station.answered)
         assert station.unaccounted_slots("global", "ghi") == 0
-        work_off(Bench(station.config, station.database))
+        work_off(OpenStation(station.config, station.database))
         assert station.query("SELECT sum(count) FROM minutes WHERE quantity = 'ghi'") == [
             (len(station.answered),)
         ]

@@ -22,15 +22,15 @@ from tests.stations import query, write_station
 NOON = 1_750_507_200_000
 
 
-def put(bench, *records):
-    with bench.database.write() as connection:
-        store(connection, bench.config.site, records)
+def put(opened, *records):
+    with opened.database.write() as connection:
+        store(connection, opened.config.site, records)
 
 
-def bracket(bench, time, kinds=("raw",)):
+def bracket(opened, time, kinds=("raw",)):
     frames = []
     for kind in kinds:
-        path = bench.config.storage.images / "camera" / f"{time}.{kind}"
+        path = opened.config.storage.images / "camera" / f"{time}.{kind}"
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(b"frame")
         frames.append(
@@ -40,11 +40,11 @@ def bracket(bench, time, kinds=("raw",)):
 
 
 @pytest.mark.parametrize("into", ["sqlite", "postgresql"])
-def test_a_backup_restores_whole_into_either_database(bench, cli, tmp_path, postgres, into):
+def test_a_backup_restores_whole_into_either_database(opened, cli, tmp_path, postgres, into):
     scan = Scan("scanner", NOON, NOON + 1, [1.5, None] + [2.0] * 143, None)
-    put(bench, Signal("a", "ghi", "W/m²"), Sample("a", "ghi", NOON, 1 / 3), scan, bracket(bench, NOON))
-    put(bench, Event(NOON, "info", "", "note", "it's ☀"))
-    Spool(bench.config.storage.spool).append(
+    put(opened, Signal("a", "ghi", "W/m²"), Sample("a", "ghi", NOON, 1 / 3), scan, bracket(opened, NOON))
+    put(opened, Event(NOON, "info", "", "note", "it's ☀"))
+    Spool(opened.config.storage.spool).append(
         encode(Batch("run", 1, [Sample("a", "ghi", NOON + 500, 2.0)], {}))
     )
     assert cli("backup", "-c", tmp_path / "station.toml", "-o", tmp_path / "safe").status == 0
@@ -70,13 +70,13 @@ def test_a_backup_restores_whole_into_either_database(bench, cli, tmp_path, post
     assert cli("restore", tmp_path / "safe", "-c", file).status == 1
 
 
-def test_a_backup_taken_during_writes_is_of_one_moment(bench, cli, tmp_path):
-    put(bench, Signal("a", "ghi", "W/m²"))
+def test_a_backup_taken_during_writes_is_of_one_moment(opened, cli, tmp_path):
+    put(opened, Signal("a", "ghi", "W/m²"))
     stop = threading.Event()
 
     def write():
         for minute in range(100_000):
-            put(bench, Sample("a", "ghi", NOON + 60_000 * minute, 1.0))
+            put(opened, Sample("a", "ghi", NOON + 60_000 * minute, 1.0))
             if stop.is_set():
                 return
 
@@ -117,25 +117,25 @@ def test_a_damaged_database_is_found_and_replaced_but_kept(cli, tmp_path):
     assert "are only in replaced-" in message
 
 
-def test_retention_spares_young_frames_and_those_whose_merge_is_pending_or_failed(bench):
+def test_retention_spares_young_frames_and_those_whose_merge_is_pending_or_failed(opened):
     merged, queued_again, unmerged, young = (NOON + n for n in range(4))
-    put(bench, *(bracket(bench, time, ("raw", "jpeg")) for time in (merged, queued_again, unmerged, young)))
-    with bench.database.write() as connection:
+    put(opened, *(bracket(opened, time, ("raw", "jpeg")) for time in (merged, queued_again, unmerged, young)))
+    with opened.database.write() as connection:
         connection.exec_driver_sql(f"DELETE FROM jobs WHERE start <> {queued_again}")
         done = {"instrument": "camera", "path": None, "frames": 1, "problem": ""}  # as with format = "none"
         rows = [done | {"time": time} for time in (merged, queued_again, young)]
         insert_rows(connection, merges, [*rows, done | {"time": unmerged, "frames": 0}])
-    assert retention.remove_frames(bench.database, bench.config.storage.images, "raw", young) == (1, 5)
-    assert len(list((bench.config.storage.images / "camera").iterdir())) == 7
-    assert query(bench.database, "SELECT path FROM frames WHERE removed IS NOT NULL") == [
+    assert retention.remove_frames(opened.database, opened.config.storage.images, "raw", young) == (1, 5)
+    assert len(list((opened.config.storage.images / "camera").iterdir())) == 7
+    assert query(opened.database, "SELECT path FROM frames WHERE removed IS NOT NULL") == [
         (f"camera/{merged}.raw",)
     ]
 
 
 @pytest.mark.parametrize("room", ["for nothing", "for the database"])
-def test_a_backup_leaves_the_reserve_alone_and_its_failure_shows_in_status(bench, cli, monkeypatch, room):
-    storage, file = bench.config.storage, bench.config.storage.directory.parent / "station.toml"
-    put(bench, bracket(bench, NOON))
+def test_a_backup_leaves_the_reserve_alone_and_its_failure_shows_in_status(opened, cli, monkeypatch, room):
+    storage, file = opened.config.storage, opened.config.storage.directory.parent / "station.toml"
+    put(opened, bracket(opened, NOON))
     storage.state.mkdir()
     free = storage.reserve + (0 if room == "for nothing" else 10**7)
     with (storage.images / "camera" / "large.raw").open("wb") as large:
@@ -161,13 +161,13 @@ def test_the_last_snapshot_of_a_database_that_was_lost_is_never_pruned(cli, tmp_
     assert [path.name[-2:] for path in snapshots(tmp_path / "backups")] == ["-2", "-4"]
 
 
-def test_a_restore_leaves_out_what_retention_deleted_and_takes_followers_back(bench, cli, tmp_path):
-    images, elsewhere = bench.config.storage.images, tmp_path / "other-disk"
+def test_a_restore_leaves_out_what_retention_deleted_and_takes_followers_back(opened, cli, tmp_path):
+    images, elsewhere = opened.config.storage.images, tmp_path / "other-disk"
     elsewhere.mkdir()
     images.mkdir(parents=True)
     (images / "camera").symlink_to(elsewhere)
-    put(bench, bracket(bench, NOON), bracket(bench, NOON + 1))
-    with bench.database.write() as connection:
+    put(opened, bracket(opened, NOON), bracket(opened, NOON + 1))
+    with opened.database.write() as connection:
         connection.exec_driver_sql(f"UPDATE frames SET removed = 1 WHERE time = {NOON}")
     assert cli("backup", "-c", tmp_path / "station.toml").status == 0
     file = write_station(tmp_path / "new")
@@ -178,9 +178,9 @@ def test_a_restore_leaves_out_what_retention_deleted_and_takes_followers_back(be
     assert not state_file(storage.state, "added-since").exists()
 
 
-def test_retention_does_not_take_a_frame_dated_1970_for_an_old_one(bench):
-    put(bench, replace(bracket(bench, 5000), flags=Flag.CLOCK_WRONG))
-    with bench.database.write() as connection:
+def test_retention_does_not_take_a_frame_dated_1970_for_an_old_one(opened):
+    put(opened, replace(bracket(opened, 5000), flags=Flag.CLOCK_WRONG))
+    with opened.database.write() as connection:
         connection.exec_driver_sql("DELETE FROM jobs")
         insert_rows(connection, merges, [{"time": 5000, "instrument": "camera", "frames": 1, "problem": ""}])
-    assert retention.remove_frames(bench.database, bench.config.storage.images, "raw", NOON) == (0, 0)
+    assert retention.remove_frames(opened.database, opened.config.storage.images, "raw", NOON) == (0, 0)

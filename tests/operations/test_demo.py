@@ -6,10 +6,10 @@ import pvlib
 import pytest
 
 from skystation import times
+from skystation.cli.new_records import Ticker
 from skystation.config.connect import open_database
 from skystation.config.load import load_config
 from skystation.operations import demo
-from skystation.operations.ticker import Ticker
 from skystation.simulator.sky import SimulatedSky
 from skystation.simulator.station import SimulatedStation, morning_site, toml_text
 from tests.stations import query, write_station

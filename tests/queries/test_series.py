@@ -14,19 +14,19 @@ from skystation.records import Flag
 from skystation.storage.channels import read_channels
 from skystation.times import DAY, HOUR, MINUTE, SECOND
 from skystation.workers.irradiance.partners import Partners
-from skystation.workers.job import Bench
+from skystation.workers.job import OpenStation
 from skystation.workers.runner import work_off
 from tests.recorded import NOON, START, minutes, put
 from tests.stations import write_station
 
 
-def worked(bench, **options):
-    work_off(bench)
-    return Station(bench.database, **options)
+def worked(opened, **options):
+    work_off(opened)
+    return Station(opened.database, **options)
 
 
 @pytest.mark.parametrize("zone", ["UTC", "Europe/Madrid", "Asia/Kolkata"])
-def test_means_and_coverage_are_those_of_pandas(bench, zone, monkeypatch):
+def test_means_and_coverage_are_those_of_pandas(opened, zone, monkeypatch):
     """Over a change to summer time and the end of a month, with gaps, and read in many small pieces."""
     monkeypatch.setattr(series, "_CELLS_AT_ONCE", 100)
     monkeypatch.setattr(values, "_ROWS_AT_ONCE", 777)
@@ -36,8 +36,8 @@ def test_means_and_coverage_are_those_of_pandas(bench, zone, monkeypatch):
     given = pd.Series(
         random.normal(10, 3, len(time)), pd.to_datetime(time, unit="ms", utc=True).tz_convert(zone)
     )
-    put(bench, "weather", "temp_air", time, given)
-    station = worked(bench, timezone=zone)
+    put(opened, "weather", "temp_air", time, given)
+    station = worked(opened, timezone=zone)
     for resolution, rule in {"1min": "min", "10min": "10min", "1h": "h", "day": "D", "month": "MS"}.items():
         found, groups = station.measurements(resolution=resolution, min_coverage=0), given.resample(rule)
         assert found.index.tolist() == groups.mean().index.tolist()
@@ -50,11 +50,11 @@ def test_means_and_coverage_are_those_of_pandas(bench, zone, monkeypatch):
             assert thin.tolist() == list(share < 0.9)
 
 
-def test_a_mean_is_thinned_by_failed_values_and_says_why(bench):
+def test_a_mean_is_thinned_by_failed_values_and_says_why(opened):
     ghi = 400 + np.arange(120.0)
     ghi[[10, *range(70, 90)]] = 5000
-    put(bench, "global", "ghi", minutes(120), ghi)
-    station = worked(bench)
+    put(opened, "global", "ghi", minutes(120), ghi)
+    station = worked(opened)
     found = station.irradiance(resolution="1h", qc=True)
     assert found["ghi_coverage"].tolist() == [59 / 60, 40 / 60]
     assert found["ghi"].tolist() == pytest.approx([(ghi[:60].sum() - 5000) / 59, np.nan], nan_ok=True)
@@ -65,11 +65,11 @@ def test_a_mean_is_thinned_by_failed_values_and_says_why(bench):
     assert kept["ghi_qc"].tolist() == ["failed", "failed"]
 
 
-def test_raw_samples_and_seconds(bench):
+def test_raw_samples_and_seconds(opened):
     ghi, flags = np.r_[400 + np.arange(60.0), np.full(60, 5000)], np.zeros(120, int)
     flags[[3, 14, 15]] = Flag.FAULT, Flag.TURNING, Flag.CLOCK_WRONG
-    put(bench, "global", "ghi", minutes(120, step=SECOND), ghi, flags=flags)
-    station = worked(bench)
+    put(opened, "global", "ghi", minutes(120, step=SECOND), ghi, flags=flags)
+    station = worked(opened)
     raw = station.irradiance("2026-03-01T12:00:02", resolution="raw", qc=True)
     assert len(raw) == 118 and raw["ghi"].count() == 55 and raw["ghi"].iloc[0] == 402
     assert raw["ghi_failed_tests"].iloc[[0, 1, 12, 13]].tolist() == ["", "fault", "turning", "clock_wrong"]
@@ -80,41 +80,43 @@ def test_raw_samples_and_seconds(bench):
     assert station.irradiance(resolution="10s", start="2026-03-01T12:00:55")["ghi_coverage"].iloc[0] == 0.5
 
 
-def test_directions_are_averaged_round_the_circle(bench):
-    put(bench, "vane", "wind_direction", minutes(4), [350, 20, 90, 270], unit="°")
-    found = worked(bench).measurements(resolution="2min")["wind_direction"]
+def test_directions_are_averaged_round_the_circle(opened):
+    put(opened, "vane", "wind_direction", minutes(4), [350, 20, 90, 270], unit="°")
+    found = worked(opened).measurements(resolution="2min")["wind_direction"]
     assert found.tolist() == pytest.approx([5, np.nan], nan_ok=True)
 
 
-def test_longer_means_keep_their_own_step_and_start(bench):
-    put(bench, "imported", "ghi", minutes(3, NOON - 30 * MINUTE, HOUR), [1, 2, 3], interval=HOUR)
-    found = worked(bench).irradiance()
+def test_longer_means_keep_their_own_step_and_start(opened):
+    put(opened, "imported", "ghi", minutes(3, NOON - 30 * MINUTE, HOUR), [1, 2, 3], interval=HOUR)
+    found = worked(opened).irradiance()
     assert found.index.strftime("%H:%M").tolist() == ["11:30", "12:30", "13:30"]
     assert found.to_dict("list") == {"ghi": [1, 2, 3]}
 
 
-def test_a_slower_series_does_not_pass_for_minutes(bench):
-    put(bench, "global", "ghi", minutes(20), 400 + np.arange(20))
-    put(bench, "weather", "temp_air", minutes(2, step=10 * MINUTE), [7, 9], interval=10 * MINUTE)
-    station = worked(bench)
+def test_a_slower_series_does_not_pass_for_minutes(opened):
+    put(opened, "global", "ghi", minutes(20), 400 + np.arange(20))
+    put(opened, "weather", "temp_air", minutes(2, step=10 * MINUTE), [7, 9], interval=10 * MINUTE)
+    station = worked(opened)
     assert station.measurements().count().to_dict() == {"ghi": 20, "temp_air_10min": 2}
     assert station.measurements(resolution="20min")[["ghi", "temp_air"]].to_numpy().tolist() == [[409.5, 8]]
 
 
-def test_a_change_of_step_is_weighted_by_time(bench):
-    put(bench, "imported", "ghi", minutes(3, step=10 * MINUTE), 100, interval=10 * MINUTE)
-    put(bench, "imported", "ghi", minutes(30, NOON + 30 * MINUTE), np.linspace(290, 310, 30), interval=MINUTE)
-    station = worked(bench)
+def test_a_change_of_step_is_weighted_by_time(opened):
+    put(opened, "imported", "ghi", minutes(3, step=10 * MINUTE), 100, interval=10 * MINUTE)
+    put(
+        opened, "imported", "ghi", minutes(30, NOON + 30 * MINUTE), np.linspace(290, 310, 30), interval=MINUTE
+    )
+    station = worked(opened)
     assert station.irradiance(resolution="1h").to_numpy().tolist() == [pytest.approx([200, 1])]
     assert station.irradiance()["ghi"].count() == 6
 
 
-def test_a_platform_shares_its_time_between_planes(bench):
+def test_a_platform_shares_its_time_between_planes(opened):
     time = minutes(60)
-    put(bench, "platform", "platform_rotation", time, 0)
+    put(opened, "platform", "platform_rotation", time, 0)
     for azimuth, own in ((90, time[::2]), (180, time[1::2])):
-        put(bench, "uv", "uver_tilted", own, np.linspace(0.01, 0.03, 30), tilt=90, azimuth=azimuth)
-    found = worked(bench).uv(resolution="1h").iloc[0]
+        put(opened, "uv", "uver_tilted", own, np.linspace(0.01, 0.03, 30), tilt=90, azimuth=azimuth)
+    found = worked(opened).uv(resolution="1h").iloc[0]
     assert (found["uver_tilted_90_90"], found["uver_tilted_90_180_coverage"]) == pytest.approx((0.02, 0.5))
 
 
@@ -122,12 +124,12 @@ def sources(frame):
     return {name: about["instrument"] for name, about in frame.attrs["columns"].items()}
 
 
-def test_an_import_is_never_mixed_with_the_stations_own_sensors(bench):
+def test_an_import_is_never_mixed_with_the_stations_own_sensors(opened):
     for quantity in ("ghi", "dni"):
-        put(bench, "imported", quantity, minutes(2, NOON - DAY), [300, 301], source="import")
+        put(opened, "imported", quantity, minutes(2, NOON - DAY), [300, 301], source="import")
     for name, quantity in (("global", "ghi"), ("diffuse", "dhi"), ("spare", "ghi")):
-        put(bench, name, quantity, minutes(2), [100, 101])
-    station = worked(bench)
+        put(opened, name, quantity, minutes(2), [100, 101])
+    station = worked(opened)
     both = station.irradiance()
     own = {"ghi": "global", "dhi": "diffuse", "ghi@spare": "spare"}
     assert sources(both) == own | {"ghi@imported": "imported", "dni@imported": "imported"}
@@ -148,8 +150,8 @@ def test_the_plain_names_go_to_the_set_that_quality_control_compares(tmp_path, t
     config = load_config(write_station(tmp_path, text + together))
     with open_database(config) as database:
         for name, quantity in sensors.items():
-            put(bench := Bench(config, database), name, quantity, minutes(2), [100, 101])
-        work_off(bench)
+            put(opened := OpenStation(config, database), name, quantity, minutes(2), [100, 101])
+        work_off(opened)
         with database.read() as connection:
             channels = list(read_channels(connection).values())
         team = {q: c.instrument for q, c in Partners(config, channels).of(channels[2]).items()}

@@ -69,8 +69,8 @@ def test_an_empty_period_has_the_columns_and_types_of_a_full_one(station, method
 
 
 @pytest.mark.parametrize("method", PERIODS)
-def test_a_station_without_records_gives_empty_frames(bench, method):
-    with skystation.open(bench.config.storage.directory.parent) as station:
+def test_a_station_without_records_gives_empty_frames(opened, method):
+    with skystation.open(opened.config.storage.directory.parent) as station:
         assert getattr(station, method)().empty and station.extent() is None
         assert list(station.irradiance()) == ["ghi", "dni", "dhi"]
 

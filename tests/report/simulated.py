@@ -16,7 +16,7 @@ from skystation.storage import jobs
 from skystation.storage.image_archive import bracket_stem
 from skystation.storage.samples import Series, store_series
 from skystation.storage.store import store
-from skystation.workers.job import Bench
+from skystation.workers.job import OpenStation
 from skystation.workers.runner import work_off
 from tests.stations import write_station
 
@@ -69,7 +69,7 @@ def simulate(directory, days, *, site="Roof", names=NAMES, every=(1, 10, 120), s
         with database.write() as connection:
             store(connection, config.site, records, jobs.BULK)
             store_series(connection, config.site, series, jobs.BULK)
-        work_off(Bench(config, database))
+        work_off(OpenStation(config, database))
     return path
 
 

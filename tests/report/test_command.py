@@ -6,11 +6,11 @@ from skystation import times
 from skystation.config.connect import open_database
 from skystation.config.load import load_config
 from skystation.records import Scan, Signal
-from skystation.report import build, page, words
+from skystation.report import build, formatting, page
 from skystation.storage.samples import Series, store_series
 from skystation.storage.schema.core import notes
 from skystation.storage.store import store
-from skystation.workers.job import Bench
+from skystation.workers.job import OpenStation
 from skystation.workers.runner import work_off
 from tests.report.reading import Page, svg_texts
 from tests.stations import write_station
@@ -32,7 +32,7 @@ def station(directory, text="", records=(), minutes=None, work=True):
             store(connection, config.site, [*signals, *records])
             store_series(connection, config.site, series)
         if work:
-            work_off(Bench(config, database))
+            work_off(OpenStation(config, database))
     return path
 
 
@@ -46,7 +46,7 @@ def report(cli, tmp_path):
     return run
 
 
-def test_an_empty_station_says_so_in_every_section(bench, tmp_path, report):
+def test_an_empty_station_says_so_in_every_section(opened, tmp_path, report):
     shown, err = report(tmp_path / "station.toml")
     assert all("No data: the period has no records." in shown.sections[name] for name in DATA_SECTIONS)
     assert "The station has no records yet" in err
@@ -167,5 +167,5 @@ def test_names_that_differ_only_in_case_get_files_of_their_own():
 
 
 def test_parts_are_even_and_whole():
-    assert list(words.in_parts("abcdefg", 6)) == [("", "abc"), ("2", "defg")]
-    assert list(words.in_parts("", 6)) == []
+    assert list(formatting.in_parts("abcdefg", 6)) == [("", "abc"), ("2", "defg")]
+    assert list(formatting.in_parts("", 6)) == []

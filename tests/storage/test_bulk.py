@@ -9,14 +9,14 @@ from skystation.storage.stamps import stamp
 from tests.stations import query
 
 
-def insert(bench, time, **columns):
+def insert(opened, time, **columns):
     zeros = dict.fromkeys(("count", "flags", "tested", "failed", "warned", "method"), 0)
-    with bench.database.write() as connection:
+    with opened.database.write() as connection:
         return insert_columns(connection, minute_stats, {"time": time, "channel": 1, **zeros, **columns})
 
 
 @pytest.mark.parametrize("count", [1, 51, 9053])
-def test_columns_come_back_whatever_the_statements_and_whichever_are_uniform(bench, count):
+def test_columns_come_back_whatever_the_statements_and_whichever_are_uniform(opened, count):
     time = np.arange(count) * 60_000
     columns = {
         "mean": np.where(time == 0, np.nan, 0.1),
@@ -25,19 +25,19 @@ def test_columns_come_back_whatever_the_statements_and_whichever_are_uniform(ben
         "count": np.full(count, 7),
         "flags": np.where(time == time[-1], 2, 0),
     }
-    assert insert(bench, time, **columns) == count
+    assert insert(opened, time, **columns) == count
     assert query(
-        bench.database, "SELECT time, mean, min, max, count, flags FROM minute_stats ORDER BY time"
+        opened.database, "SELECT time, mean, min, max, count, flags FROM minute_stats ORDER BY time"
     ) == [(n * 60_000, 0.1 if n else None, None, 1 / 3, 7, 2 if n == count - 1 else 0) for n in range(count)]
 
 
-def test_ticks_of_whole_seconds_have_the_text_of_any_other(bench):
-    if not bench.database.path:
+def test_ticks_of_whole_seconds_have_the_text_of_any_other(opened):
+    if not opened.database.path:
         pytest.skip("only SQLite has ticks")
     time = np.unique(np.random.default_rng(0).integers(-2_200_000_000, 7_200_000_000, 3000)) * 1000
-    insert(bench, time)
+    insert(opened, time)
     ticks = query(
-        bench.database, f"SELECT stamp, {stamp('sqlite', 'time')} FROM minute_stats_ticks ORDER BY time"
+        opened.database, f"SELECT stamp, {stamp('sqlite', 'time')} FROM minute_stats_ticks ORDER BY time"
     )
     expected = [f"{datetime.fromtimestamp(ms // 1000, UTC):%Y-%m-%d %H:%M:%S}" for ms in time.tolist()]
     assert ticks == list(zip(expected, expected, strict=True))

@@ -29,17 +29,17 @@ VIEWS = {
 
 
 @pytest.mark.filterwarnings("ignore:.*expression-based index")
-def test_the_migrations_make_the_tables_that_the_code_expects(bench):
+def test_the_migrations_make_the_tables_that_the_code_expects(opened):
     def ours(name, kind, parents):
         return not (name or "").endswith(("_ticks", "_stamp"))
 
-    with bench.database.read() as connection:
+    with opened.database.read() as connection:
         context = MigrationContext.configure(connection, opts={"include_name": ours})
         assert compare_metadata(context, core.metadata) == []
 
 
-def test_the_views_begin_with_the_published_columns(bench):
-    with bench.database.read() as connection:
+def test_the_views_begin_with_the_published_columns(opened):
+    with opened.database.read() as connection:
         for view, columns in VIEWS.items():
             found = list(connection.execute(sa.text(f"SELECT * FROM {view}")).keys())
             assert set(columns.split(", ")) <= set(found)
@@ -64,16 +64,16 @@ def test_an_older_database_is_upgraded_with_its_records(tmp_path, storage_table)
         assert query(database, "SELECT value FROM readings") == [(5.0,)]
 
 
-def test_a_newer_database_is_refused(bench):
-    with bench.database.write() as connection:
+def test_a_newer_database_is_refused(opened):
+    with opened.database.write() as connection:
         connection.execute(sa.text("UPDATE alembic_version SET version_num = '0999'"))
     with pytest.raises(WrongDatabase, match="newer release"):
-        open_database(bench.config)
+        open_database(opened.config)
 
 
-def test_a_read_only_connection_cannot_write(bench):
+def test_a_read_only_connection_cannot_write(opened):
     with (
-        open_database(bench.config, read_only=True) as database,
+        open_database(opened.config, read_only=True) as database,
         pytest.raises(StorageError, match=r"read.?only"),
     ):
         query(database, "DELETE FROM jobs RETURNING id")

@@ -25,56 +25,56 @@ def handling(monkeypatch, handler):
     monkeypatch.setattr(runner, "handler_for", lambda kind: handler)
 
 
-def test_equal_waiting_jobs_become_one_but_a_running_one_is_followed_by_another(bench):
-    add(bench, NewJob("a", 0, 10))
-    add(bench, NewJob("a", 0, 10))
-    first = claim(bench)
-    add(bench, NewJob("a", 0, 10))
-    assert claim(bench, "two") is None, "it must wait for the one that read the older data"
-    with bench.database.write() as connection:
+def test_equal_waiting_jobs_become_one_but_a_running_one_is_followed_by_another(opened):
+    add(opened, NewJob("a", 0, 10))
+    add(opened, NewJob("a", 0, 10))
+    first = claim(opened)
+    add(opened, NewJob("a", 0, 10))
+    assert claim(opened, "two") is None, "it must wait for the one that read the older data"
+    with opened.database.write() as connection:
         assert jobs.finish(connection, first)
-    assert claim(bench, "two").id != first.id
+    assert claim(opened, "two").id != first.id
 
 
-def test_live_jobs_go_ahead_of_bulk_ones(bench):
-    add(bench, NewJob("old", 0, 10), priority=jobs.BULK)
-    add(bench, NewJob("new", 0, 10))
-    assert [claim(bench).kind, claim(bench).kind] == ["new", "old"]
+def test_live_jobs_go_ahead_of_bulk_ones(opened):
+    add(opened, NewJob("old", 0, 10), priority=jobs.BULK)
+    add(opened, NewJob("new", 0, 10))
+    assert [claim(opened).kind, claim(opened).kind] == ["new", "old"]
 
 
-def test_a_job_is_taken_over_when_its_lease_ends_and_the_first_result_is_refused(bench, clock):
-    add(bench, NewJob("a", 0, 10))
-    slow = claim(bench)
+def test_a_job_is_taken_over_when_its_lease_ends_and_the_first_result_is_refused(opened, clock):
+    add(opened, NewJob("a", 0, 10))
+    slow = claim(opened)
     clock[0] += jobs.LEASE - 1
-    assert claim(bench, "two") is None
+    assert claim(opened, "two") is None
     clock[0] += 1
-    second = claim(bench, "two")
-    with bench.database.write() as connection:
+    second = claim(opened, "two")
+    with opened.database.write() as connection:
         assert (jobs.finish(connection, slow), jobs.finish(connection, second)) == (False, True)
 
 
-def test_jobs_and_leases_dated_by_a_clock_that_was_ahead_do_not_wait_for_it(bench, clock):
-    add(bench, NewJob("leased", 0, 10), NewJob("waiting", 0, 10, delay=5000))
-    claim(bench)
+def test_jobs_and_leases_dated_by_a_clock_that_was_ahead_do_not_wait_for_it(opened, clock):
+    add(opened, NewJob("leased", 0, 10), NewJob("waiting", 0, 10, delay=5000))
+    claim(opened)
     clock[0] -= 365 * times.DAY
-    assert [claim(bench).kind, claim(bench).kind] == ["leased", "waiting"]
+    assert [claim(opened).kind, claim(opened).kind] == ["leased", "waiting"]
 
 
-def test_a_job_that_kills_its_workers_is_set_aside(bench, clock):
-    add(bench, NewJob("poison", 0, 10))
+def test_a_job_that_kills_its_workers_is_set_aside(opened, clock):
+    add(opened, NewJob("poison", 0, 10))
     for _ in range(jobs.MAX_ATTEMPTS):
-        assert claim(bench)
+        assert claim(opened)
         clock[0] += jobs.LEASE
-    assert claim(bench) is None
-    assert query(bench.database, "SELECT state, error FROM jobs") == [
+    assert claim(opened) is None
+    assert query(opened.database, "SELECT state, error FROM jobs") == [
         ("failed", "its worker stopped answering")
     ]
 
 
-def test_failures_are_retried_and_a_hopeless_job_does_not_block_the_rest(bench, monkeypatch):
+def test_failures_are_retried_and_a_hopeless_job_does_not_block_the_rest(opened, monkeypatch):
     calls = []
 
-    def handle(job, bench):
+    def handle(job, opened):
         calls.append(job.kind)
         if job.kind == "hopeless":
             raise InputError("the frame is corrupt")
@@ -83,48 +83,48 @@ def test_failures_are_retried_and_a_hopeless_job_does_not_block_the_rest(bench, 
         return Outcome()
 
     handling(monkeypatch, handle)
-    add(bench, *(NewJob(kind, 0, 10) for kind in ("hopeless", "buggy", "flaky", "good")))
-    work_off(bench)
+    add(opened, *(NewJob(kind, 0, 10) for kind in ("hopeless", "buggy", "flaky", "good")))
+    work_off(opened)
     assert {kind: calls.count(kind) for kind in calls} == {"hopeless": 1, "buggy": 6, "flaky": 3, "good": 1}
-    assert query(bench.database, "SELECT kind, state, error FROM jobs ORDER BY kind") == [
+    assert query(opened.database, "SELECT kind, state, error FROM jobs ORDER BY kind") == [
         ("buggy", "failed", "KeyError: 'x'"),
         ("hopeless", "failed", "the frame is corrupt"),
     ]
-    assert query(bench.database, "SELECT count(*) FROM events WHERE kind = 'job-set-aside'") == [(2,)]
+    assert query(opened.database, "SELECT count(*) FROM events WHERE kind = 'job-set-aside'") == [(2,)]
 
 
-def test_running_a_job_twice_changes_nothing(bench, monkeypatch):
+def test_running_a_job_twice_changes_nothing(opened, monkeypatch):
     row = {"time": 5, "instrument": "camera", "problem": ""}
     outcome = Outcome([Replace("merges", 0, 10, [row])], events=[Event(5, "info", "", "note", "once")])
-    handling(monkeypatch, lambda job, bench: outcome)
+    handling(monkeypatch, lambda job, opened: outcome)
     for _ in range(2):
-        add(bench, NewJob("a", 0, 10))
-        assert work_off(bench) == 1
-    assert query(bench.database, "SELECT (SELECT count(*) FROM merges), (SELECT count(*) FROM events)") == [
+        add(opened, NewJob("a", 0, 10))
+        assert work_off(opened) == 1
+    assert query(opened.database, "SELECT (SELECT count(*) FROM merges), (SELECT count(*) FROM events)") == [
         (1, 1)
     ]
 
 
-def test_a_job_past_its_deadline_counts_as_failed_and_its_result_is_dropped(bench, monkeypatch):
+def test_a_job_past_its_deadline_counts_as_failed_and_its_result_is_dropped(opened, monkeypatch):
     overran = threading.Event()
     handling(
         monkeypatch,
-        lambda job, bench: overran.wait(60) and Outcome(events=[Event(0, "info", "", "x", "late")]),
+        lambda job, opened: overran.wait(60) and Outcome(events=[Event(0, "info", "", "x", "late")]),
     )
-    object.__setattr__(bench.config, "workers", bench.config.workers.model_copy(update={"deadline": 10}))
-    add(bench, NewJob("a", 0, 10))
-    Worker(bench, on_overrun=overran.set).step()
-    assert query(bench.database, "SELECT state, error FROM jobs") == [
+    object.__setattr__(opened.config, "workers", opened.config.workers.model_copy(update={"deadline": 10}))
+    add(opened, NewJob("a", 0, 10))
+    Worker(opened, on_overrun=overran.set).step()
+    assert query(opened.database, "SELECT state, error FROM jobs") == [
         ("retry", "it ran past workers.deadline, 10 ms")
     ]
-    assert query(bench.database, "SELECT * FROM events") == []
+    assert query(opened.database, "SELECT * FROM events") == []
 
 
-def test_workers_side_by_side_run_each_job_once(bench, monkeypatch):
+def test_workers_side_by_side_run_each_job_once(opened, monkeypatch):
     done = []
-    handling(monkeypatch, lambda job, bench: done.append(job.start) or Outcome())
-    add(bench, *(NewJob("a", n, n + 1) for n in range(40)))
-    threads = [threading.Thread(target=work_off, args=[bench]) for _ in range(3)]
+    handling(monkeypatch, lambda job, opened: done.append(job.start) or Outcome())
+    add(opened, *(NewJob("a", n, n + 1) for n in range(40)))
+    threads = [threading.Thread(target=work_off, args=[opened]) for _ in range(3)]
     for thread in threads:
         thread.start()
     for thread in threads:

@@ -17,94 +17,94 @@ NOON = times.parse_time("2025-06-21T12:00Z")
 GHI = Signal("global", "ghi", "W/m²", "V", {"kind": "thermopile", "sensitivity": 8.0})
 
 
-def put(bench, *records):
-    with bench.database.write() as connection:
-        return store(connection, bench.config.site, records)
+def put(opened, *records):
+    with opened.database.write() as connection:
+        return store(connection, opened.config.site, records)
 
 
-def test_a_sample_shows_in_readings_with_its_value_and_has_a_job(bench):
-    put(bench, GHI, Sample("global", "ghi", NOON, 0.004, lag=12))
+def test_a_sample_shows_in_readings_with_its_value_and_has_a_job(opened):
+    put(opened, GHI, Sample("global", "ghi", NOON, 0.004, lag=12))
     assert query(
-        bench.database,
+        opened.database,
         "SELECT instrument, quantity, raw, value, unit, raw_unit, lag_ms FROM readings "
         "WHERE time = '2025-06-21 12:00:00'",
     ) == [("global", "ghi", 0.004, 500.0, "W/m²", "V", 12)]
-    assert query(bench.database, "SELECT kind, start, stop FROM jobs") == [("minutes", NOON, NOON + 60_000)]
+    assert query(opened.database, "SELECT kind, start, stop FROM jobs") == [("minutes", NOON, NOON + 60_000)]
 
 
-def test_times_in_the_view_compare_as_times(bench):
-    put(bench, GHI, *(Sample("global", "ghi", NOON + ms, float(ms)) for ms in (-1, 0, 500, 1000, 1001)))
+def test_times_in_the_view_compare_as_times(opened):
+    put(opened, GHI, *(Sample("global", "ghi", NOON + ms, float(ms)) for ms in (-1, 0, 500, 1000, 1001)))
     sql = "SELECT raw FROM readings WHERE time BETWEEN '2025-06-21 12:00:00' AND '2025-06-21 12:00:01' ORDER BY time"
-    assert query(bench.database, sql) == [(0,), (500,), (1000,)]
+    assert query(opened.database, sql) == [(0,), (500,), (1000,)]
 
 
-def test_record_and_job_commit_together_or_not_at_all(bench):
-    put(bench, GHI)
-    with pytest.raises(RuntimeError), bench.database.write() as connection:
-        store(connection, bench.config.site, [Sample("global", "ghi", NOON, 0.004)])
+def test_record_and_job_commit_together_or_not_at_all(opened):
+    put(opened, GHI)
+    with pytest.raises(RuntimeError), opened.database.write() as connection:
+        store(connection, opened.config.site, [Sample("global", "ghi", NOON, 0.004)])
         raise RuntimeError
-    assert query(bench.database, "SELECT (SELECT count(*) FROM samples), (SELECT count(*) FROM jobs)") == [
+    assert query(opened.database, "SELECT (SELECT count(*) FROM samples), (SELECT count(*) FROM jobs)") == [
         (0, 0)
     ]
 
 
-def test_a_faulty_reading_keeps_its_raw_and_has_no_value(bench):
-    put(bench, GHI, Sample("global", "ghi", NOON, 5.653, flags=Flag.OVER_RANGE))
-    assert query(bench.database, "SELECT raw, value FROM readings") == [(5.653, None)]
-    with bench.database.read() as connection:
+def test_a_faulty_reading_keeps_its_raw_and_has_no_value(opened):
+    put(opened, GHI, Sample("global", "ghi", NOON, 5.653, flags=Flag.OVER_RANGE))
+    assert query(opened.database, "SELECT raw, value FROM readings") == [(5.653, None)]
+    with opened.database.read() as connection:
         assert np.isnan(read_samples(connection, NOON, NOON + 1)["value"]).tolist() == [True]
 
 
-def test_raw_cannot_be_edited(bench):
-    put(bench, GHI, Sample("global", "ghi", NOON, 0.004))
+def test_raw_cannot_be_edited(opened):
+    put(opened, GHI, Sample("global", "ghi", NOON, 0.004))
     with (
         pytest.raises((StorageError, sa.exc.IntegrityError), match="never edited"),
-        bench.database.write() as c,
+        opened.database.write() as c,
     ):
         c.execute(sa.text("UPDATE samples SET raw = 1"))
 
 
-def test_a_slot_that_comes_round_again_keeps_both_samples_and_flags_the_first(bench):
-    put(bench, GHI, Sample("global", "ghi", NOON - 1000, 1.0), Sample("global", "ghi", NOON, 2.0))
-    put(bench, ClockStep(NOON, NOON + 5000, []), Sample("global", "ghi", NOON, 3.0))
-    assert query(bench.database, "SELECT time, raw, flags FROM samples ORDER BY time") == [
+def test_a_slot_that_comes_round_again_keeps_both_samples_and_flags_the_first(opened):
+    put(opened, GHI, Sample("global", "ghi", NOON - 1000, 1.0), Sample("global", "ghi", NOON, 2.0))
+    put(opened, ClockStep(NOON, NOON + 5000, []), Sample("global", "ghi", NOON, 3.0))
+    assert query(opened.database, "SELECT time, raw, flags FROM samples ORDER BY time") == [
         (NOON - 1000, 1, 0),
         (NOON, 2, Flag.CLOCK_WRONG),
         (NOON + 1, 3, 0),
     ]
 
 
-def test_file_values_are_stored_once_and_a_conflict_is_kept_aside(bench):
+def test_file_values_are_stored_once_and_a_conflict_is_kept_aside(opened):
     def values(*raw):
         return [
             Sample("global", "ghi", NOON + i * 60_000, v, lag=None, interval=60_000)
             for i, v in enumerate(raw)
         ]
 
-    assert put(bench, GHI, *values(1.0, 2.0)) == Stored(added=2)
-    assert put(bench, *values(1.0, 2.0)) == Stored(repeated=2)
+    assert put(opened, GHI, *values(1.0, 2.0)) == Stored(added=2)
+    assert put(opened, *values(1.0, 2.0)) == Stored(repeated=2)
     for _ in range(2):
-        result = put(bench, *values(1.0, 2.5, 3.0))
+        result = put(opened, *values(1.0, 2.5, 3.0))
         assert result.conflicting == 1
         assert "2025-06-21T12:01:00Z is stored as 2, not 2.5" in result.first_conflict
-    assert query(bench.database, "SELECT raw FROM readings ORDER BY time") == [(1,), (2,), (3,)]
-    assert [float(raw) for (raw,) in query(bench.database, "SELECT raw FROM conflicts")] == [2.5]
-    assert query(bench.database, "SELECT kind, count FROM events") == [("conflict", 1)]
+    assert query(opened.database, "SELECT raw FROM readings ORDER BY time") == [(1,), (2,), (3,)]
+    assert [float(raw) for (raw,) in query(opened.database, "SELECT raw FROM conflicts")] == [2.5]
+    assert query(opened.database, "SELECT kind, count FROM events") == [("conflict", 1)]
 
 
-def test_each_plane_is_told_apart(bench):
+def test_each_plane_is_told_apart(opened):
     planes = [(40.0, 180.0), (None, None), (40.0, 90.0)]
     samples = [
         Sample("uv", "uver_tilted", NOON + i, 0.1, tilt=t, azimuth=a) for i, (t, a) in enumerate(planes)
     ]
-    put(bench, Signal("uv", "uver_tilted", "W/m²"), *samples)
-    assert query(bench.database, "SELECT tilt, azimuth FROM readings ORDER BY time") == planes
+    put(opened, Signal("uv", "uver_tilted", "W/m²"), *samples)
+    assert query(opened.database, "SELECT tilt, azimuth FROM readings ORDER BY time") == planes
 
 
-def test_names_stay_text(bench):
+def test_names_stay_text(opened):
     name = "Robert'); DROP TABLE samples; -- %s :x ?"
-    put(bench, Signal(name, "ghi", "W/m²"), Sample(name, "ghi", NOON, 1.0))
-    assert query(bench.database, "SELECT instrument FROM readings") == [(name,)]
+    put(opened, Signal(name, "ghi", "W/m²"), Sample(name, "ghi", NOON, 1.0))
+    assert query(opened.database, "SELECT instrument FROM readings") == [(name,)]
 
 
 def test_jobs_cover_every_sample_in_bounded_spans():
@@ -116,14 +116,14 @@ def test_jobs_cover_every_sample_in_bounded_spans():
 
 
 @pytest.mark.parametrize("view", ["readings", "minutes", "sky_types", "events"])
-def test_a_query_by_time_uses_an_index(bench, view):
+def test_a_query_by_time_uses_an_index(opened, view):
     sql = f"SELECT * FROM {view} WHERE time >= '2025-06-21' AND time < '2025-06-22'"
-    if bench.database.path:
-        plan = [row[3] for row in query(bench.database, f"EXPLAIN QUERY PLAN {sql}")]
+    if opened.database.path:
+        plan = [row[3] for row in query(opened.database, f"EXPLAIN QUERY PLAN {sql}")]
         assert any("SEARCH" in step and ">? AND" in step for step in plan), plan
         assert not [step for step in plan if step.startswith("SCAN") and "ticks" in step], plan
     else:
-        with bench.database.read() as connection:
+        with opened.database.read() as connection:
             connection.execute(sa.text("SET enable_seqscan = off"))
             plan = "\n".join(connection.scalars(sa.text(f"EXPLAIN {sql}")))
         assert "_stamp" in plan, plan
@@ -163,11 +163,13 @@ def _pages(path):
     return size[0]
 
 
-def test_series_longer_than_one_statement_arrive_whole(bench):
+def test_series_longer_than_one_statement_arrive_whole(opened):
     time, raw = NOON + np.arange(1234) * 1000, np.arange(1234) / 8000
-    put(bench, GHI)
-    with bench.database.write() as connection:
-        assert store_series(connection, bench.config.site, [Series("global", "ghi", time, raw)]).added == 1234
+    put(opened, GHI)
+    with opened.database.write() as connection:
+        assert (
+            store_series(connection, opened.config.site, [Series("global", "ghi", time, raw)]).added == 1234
+        )
         found = read_samples(connection, times.BEGINNING, times.END)
     assert found["time"].tolist() == time.tolist()
     assert found["value"] == pytest.approx(np.arange(1234) * 15.625)

@@ -14,7 +14,7 @@ from skystation.daemon.state import save_state, station_lock
 from skystation.simulator.station import toml_text
 from skystation.web import address
 from skystation.web.app import create_app
-from skystation.workers.job import Bench
+from skystation.workers.job import OpenStation
 from skystation.workers.runner import work_off
 from tests.stations import write_station
 
@@ -55,8 +55,8 @@ def filling(file):
     """A bench to put records on. Their jobs are done at the end."""
     config = load_config(file)
     with open_database(config) as database:
-        yield Bench(config, database)
-        work_off(Bench(config, database))
+        yield OpenStation(config, database)
+        work_off(OpenStation(config, database))
 
 
 @contextmanager

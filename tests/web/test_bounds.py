@@ -112,7 +112,7 @@ def test_a_crowd_is_turned_away_while_health_still_answers(page, monkeypatch):
     assert statuses == [404] * 34 + [503]
 
 
-def test_a_read_that_takes_too_long_is_given_up(bench, tmp_path, monkeypatch):
+def test_a_read_that_takes_too_long_is_given_up(opened, tmp_path, monkeypatch):
     monkeypatch.setattr(station, "LONGEST_READ", 0.05)
     endless = sa.text("WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i FROM n) SELECT count(*) FROM n")
     with (
@@ -122,7 +122,7 @@ def test_a_read_that_takes_too_long_is_given_up(bench, tmp_path, monkeypatch):
         connection.execute(endless)
 
 
-def test_the_page_cannot_write(bench, tmp_path):
+def test_the_page_cannot_write(opened, tmp_path):
     with (
         pytest.raises(StorageError, match=r"read-?only"),
         station.Station(tmp_path / "station.toml").read() as connection,

@@ -145,9 +145,9 @@ def test_the_period_on_view_is_downloaded(page, recorded):
 
 def test_each_of_two_scanners_can_be_shown(page, tmp_path):
     file = configure(tmp_path)
-    with filling(file) as bench:
+    with filling(file) as opened:
         for name in ("north", "south"):
-            put_scans(bench, [NOON], name)
+            put_scans(opened, [NOON], name)
     with serving(file) as url:
         page.goto(url)
         expect(page.locator(".domes")).to_contain_text("north, 12:00")
@@ -157,9 +157,9 @@ def test_each_of_two_scanners_can_be_shown(page, tmp_path):
 
 def test_a_silent_instrument_does_not_lend_its_last_value_to_a_later_minute(page, tmp_path, monkeypatch):
     file = configure(tmp_path)
-    with filling(file) as bench:
-        put(bench, "roof", "ghi", minutes(30), 500 + minutes(30, 0, 1), interval=MINUTE)
-        put(bench, "roof", "dhi", minutes(29), 100 + minutes(29, 0, 1), interval=MINUTE)
+    with filling(file) as opened:
+        put(opened, "roof", "ghi", minutes(30), 500 + minutes(30, 0, 1), interval=MINUTE)
+        put(opened, "roof", "dhi", minutes(29), 100 + minutes(29, 0, 1), interval=MINUTE)
     monkeypatch.setattr(times, "now", lambda: NOON + 30 * MINUTE)
     with serving(file) as url:
         page.goto(url)
@@ -172,13 +172,13 @@ def test_a_silent_instrument_does_not_lend_its_last_value_to_a_later_minute(page
 def test_whatever_people_type_stays_text(page, tmp_path):
     long = "x" * (99 - len(AWKWARD))
     file = configure(tmp_path, pyranometer(AWKWARD + long), name=AWKWARD + long)
-    with filling(file) as bench:
+    with filling(file) as opened:
         for name in (AWKWARD + long, "spare"):
-            put(bench, name, "ghi", minutes(30), 500, interval=MINUTE)
-        put_scans(bench, [NOON], AWKWARD)
-        with bench.database.write() as connection:
+            put(opened, name, "ghi", minutes(30), 500, interval=MINUTE)
+        put_scans(opened, [NOON], AWKWARD)
+        with opened.database.write() as connection:
             add_note(connection, Note(NOON, None, AWKWARD, "remark", AWKWARD + "y" * 300, AWKWARD))
-            store(connection, bench.config.site, [Event(NOON, "error", AWKWARD, "test", AWKWARD)])
+            store(connection, opened.config.site, [Event(NOON, "error", AWKWARD, "test", AWKWARD)])
     with reporting(file, {f"instrument:{AWKWARD}{long}": AWKWARD + long}), serving(file) as url:
         page.goto(url)
         for place in (
@@ -206,8 +206,8 @@ def test_an_empty_station_fills_in_by_itself(page, tmp_path):
         page.goto(url)
         expect(page.locator("#nothing")).to_contain_text("No data yet")
         assert fits_a_phone(page)
-        with filling(file) as bench:
-            put(bench, "roof", "ghi", minutes(5, NOON, SECOND), [1, 2, 3, 4, 812])
+        with filling(file) as opened:
+            put(opened, "roof", "ghi", minutes(5, NOON, SECOND), [1, 2, 3, 4, 812])
         expect(page.locator("#irradiance .legend")).to_contain_text("GHI812")
         expect(page.locator("#irradiance .plot")).to_contain_text("12:00:10")
         expect(page.locator("#nothing")).to_be_hidden()
@@ -224,8 +224,8 @@ def test_an_unreachable_database_is_said_to_be(page, tmp_path):
 def test_health_is_never_shown_as_good_once_the_server_is_lost(page, tmp_path):
     file, verdict = configure(tmp_path, pyranometer("global")), page.locator("#verdict h2")
     page.excused = "Failed to load resource"
-    with filling(file) as bench:
-        put(bench, "global", "ghi", [times.now()], 0)
+    with filling(file) as opened:
+        put(opened, "global", "ghi", [times.now()], 0)
     with reporting(file) as faults:
         with serving(file) as url:
             page.goto(url)

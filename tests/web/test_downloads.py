@@ -33,8 +33,8 @@ def test_a_download_is_what_export_writes(cli, recorded, tmp_path, table):
 def small(tmp_path, monkeypatch):
     """A station with five values, whose page must leave no temporary file."""
     file = configure(tmp_path)
-    with filling(file) as bench:
-        put(bench, "roof", "ghi", minutes(5), [500, 510, 520, 530, 540], interval=MINUTE)
+    with filling(file) as opened:
+        put(opened, "roof", "ghi", minutes(5), [500, 510, 520, 530, 540], interval=MINUTE)
     (scratch := tmp_path / "scratch").mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(scratch))
     yield file
@@ -64,8 +64,8 @@ def test_what_cannot_be_downloaded_is_explained(small, monkeypatch):
 
 
 def test_a_download_says_that_jobs_are_still_to_do(small):
-    with filling(small) as bench:
-        put(bench, "roof", "ghi", minutes(5, START), 0, interval=MINUTE)
+    with filling(small) as opened:
+        put(opened, "roof", "ghi", minutes(5, START), 0, interval=MINUTE)
         [warning] = json.loads(download(small).headers["skystation-warnings"])
     assert "jobs for this period are not done" in warning
 
@@ -79,9 +79,9 @@ def test_slow_visitors_hold_no_transaction_are_few_and_are_dropped(small, monkey
 
     async def visit():
         waiting = [await served.response(START, START + DAY, "measurements", "csv") for _ in range(4)]
-        with filling(small) as bench:
-            put(bench, "roof", "dni", minutes(5), 0)
-            with bench.database.read() as connection:
+        with filling(small) as opened:
+            put(opened, "roof", "dni", minutes(5), 0)
+            with opened.database.read() as connection:
                 connection.exec_driver_sql("COMMIT")
                 assert connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)").one()[0] == 0
         with pytest.raises(Exception, match="the page is busy"):

@@ -45,16 +45,16 @@ def test_health_is_what_status_says(cli, recorded):
 
 def test_metrics_carry_health_and_fresh_readings_under_any_name(tmp_path, monkeypatch):
     file = configure(tmp_path, pyranometer(AWKWARD), pyranometer("direct", "dni"), name=AWKWARD)
-    with filling(file) as bench:
+    with filling(file) as opened:
         put(
-            bench,
+            opened,
             AWKWARD,
             "ghi",
             minutes(3, NOON - 3 * SECOND, SECOND),
             [1, 812.5, 9999],
             flags=np.array([0, 0, Flag.FAULT]),
         )
-        put(bench, "direct", "dni", [NOON - HOUR], 700)
+        put(opened, "direct", "dni", [NOON - HOUR], 700)
     monkeypatch.setattr(times, "now", lambda: NOON)
     with reporting(file, {"instrument:direct": "direct: no good data"}):
         found = scraped(file)
@@ -96,17 +96,17 @@ def test_an_empty_station_is_left_empty_and_fills_in_later(tmp_path):
     }
     assert (page.get("/api/health").json()["jobs"], scraped(file)["database_reachable",]) == (None, 0)
     assert list(tmp_path.iterdir()) == [file]
-    with filling(file) as bench:
+    with filling(file) as opened:
         assert get(file, "/api/station")["database"] == "empty"
-        put(bench, "roof", "ghi", minutes(30), 500)
+        put(opened, "roof", "ghi", minutes(30), 500)
     eventually(lambda: page.get("/api/station").json()["opening_day"] == "2026-03-01")
 
 
 def test_a_server_that_comes_back_is_used_again(tmp_path, postgres):
     url = postgres.new_database()
     file, name = configure(tmp_path, storage={"url": url}), re.search(r"station\d+", url)[0]
-    with filling(file) as bench:
-        put(bench, "roof", "ghi", minutes(30), 500)
+    with filling(file) as opened:
+        put(opened, "roof", "ghi", minutes(30), 500)
     page = client(file)
     with psycopg.connect(postgres.url(), autocommit=True) as admin:
         for allowed, status, day in ((True, 200, "01"), (False, 503, "02"), (True, 200, "03")):
@@ -116,8 +116,8 @@ def test_a_server_that_comes_back_is_used_again(tmp_path, postgres):
 
 def test_a_damaged_file_is_unavailable_until_it_is_replaced(tmp_path):
     file, database = configure(tmp_path), tmp_path / "data" / "station.db"
-    with filling(file) as bench:
-        put(bench, "roof", "ghi", minutes(30), 500)
+    with filling(file) as opened:
+        put(opened, "roof", "ghi", minutes(30), 500)
     page, kept = client(file), database.rename(tmp_path / "kept")
     database.write_bytes(b"not a database" * 100)
     station = page.get("/api/station").json()

@@ -6,7 +6,7 @@ from skystation import times
 from skystation.storage.schema.sky import merges
 from skystation.web import images
 from skystation.workers.runner import work_off
-from tests.imaging.archive import MORNING, archive_bracket, sun_at
+from tests.archive import MORNING, archive_bracket, sun_at
 from tests.recorded import CAMERA, NOON, put_scans
 from tests.stations import write_station
 from tests.web.rig import client, filling, get
@@ -21,10 +21,10 @@ def test_a_standard_sky_matches_the_one_fitted_to_it(recorded, instrument, toler
     assert sky["has_image"] == (instrument == "camera")
 
 
-def test_a_scan_is_turned_and_scaled_by_its_calibration(bench, tmp_path):
-    put_scans(bench, [NOON], "as read")
-    put_scans(bench, [NOON], "a/b?c", azimuth_origin=90, luminance_scale=2)
-    work_off(bench)
+def test_a_scan_is_turned_and_scaled_by_its_calibration(opened, tmp_path):
+    put_scans(opened, [NOON], "as read")
+    put_scans(opened, [NOON], "a/b?c", azimuth_origin=90, luminance_scale=2)
+    work_off(opened)
     plain, turned = (
         get(tmp_path / "station.toml", "/api/sky", instrument=name, time=times.iso(NOON))
         for name in ("as read", "a/b?c")
@@ -36,8 +36,8 @@ def test_a_scan_is_turned_and_scaled_by_its_calibration(bench, tmp_path):
 @pytest.fixture
 def pictured(tmp_path):
     file = write_station(tmp_path, CAMERA)
-    with filling(file) as bench:
-        archive_bracket(bench)
+    with filling(file) as opened:
+        archive_bracket(opened)
     return file
 
 
@@ -67,7 +67,7 @@ def test_a_picture_that_is_damaged_gone_or_outside_the_archive_is_not_found(pict
     assert image(client(pictured)).status_code == 404
     assert not get(pictured, "/api/sky", instrument="camera", time=times.iso(MORNING))["has_image"]
     (pictured.parent / "data" / "outside.hdr").write_bytes(whole)
-    with filling(pictured) as bench, bench.database.write() as connection:
+    with filling(pictured) as opened, opened.database.write() as connection:
         connection.execute(merges.update().values(path="../outside.hdr"))
     assert image(client(pictured)).status_code == 404
 

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skystation.arrays import Times
 from skystation.errors import InputError
 from skystation.formats import text
 from skystation.formats.irradiance.layout import Layout, trimmed
-from skystation.formats.irradiance.model import Notes, Times
+from skystation.formats.irradiance.model import Notes
 
 
 class Cells(NamedTuple):

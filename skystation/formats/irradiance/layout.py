@@ -9,9 +9,9 @@ from skystation.errors import InputError
 from skystation.formats import text, toa5
 from skystation.formats.hints import Hints, Label, parse_timezone
 from skystation.formats.irradiance import names
-from skystation.formats.irradiance.clock import MIDC_ZONES, Clock, find_clock, names_time
 from skystation.formats.irradiance.names import Column
 from skystation.formats.irradiance.stamps import kind_of
+from skystation.formats.irradiance.time_columns import MIDC_ZONES, Clock, find_clock, names_time
 from skystation.formats.irradiance.units import is_unit
 
 MAX_COLUMNS = 2000

@@ -8,12 +8,11 @@ from typing import SupportsInt
 import numpy as np
 from numpy.typing import NDArray
 
+from skystation.arrays import Floats, Times
 from skystation.formats.text import shorten
 from skystation.model import Site
 from skystation.records import NO_VALUE
 
-Times = NDArray[np.int64]
-Floats = NDArray[np.float64]
 Flags = NDArray[np.uint8]
 
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from skystation.arrays import Floats
 from skystation.formats import text
-from skystation.formats.irradiance.model import Floats
 
 
 def _quickly(cells: Sequence[str], decimal: str | None) -> Floats:

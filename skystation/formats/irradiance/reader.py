@@ -8,11 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
+from skystation.arrays import Floats, Times
 from skystation.errors import InputError
 from skystation.formats import text
 from skystation.formats.hints import Hints
 from skystation.formats.irradiance.bsrn import is_bsrn, open_bsrn
-from skystation.formats.irradiance.model import Chunk, Flags, Floats, Measurements, Source, Times
+from skystation.formats.irradiance.model import Chunk, Flags, Measurements, Source
 from skystation.formats.irradiance.surfrad import is_surfrad, open_surfrad
 from skystation.formats.irradiance.table import open_table
 from skystation.model import Site

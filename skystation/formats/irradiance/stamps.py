@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from skystation.formats.irradiance.model import Times
+from skystation.arrays import Times
 from skystation.times import DAY, HOUR, MINUTE, SECOND
 
 #: In place of a time that cannot be read, or of an offset that is not stated.

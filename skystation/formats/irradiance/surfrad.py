@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
+from skystation.arrays import Floats, Times
 from skystation.errors import InputError
 from skystation.formats import text
-from skystation.formats.irradiance.model import Channel, Floats, Notes, Source, Times
+from skystation.formats.irradiance.model import Channel, Notes, Source
 from skystation.formats.irradiance.stamps import UNKNOWN, calendar, time_of_day
 from skystation.formats.irradiance.timeline import Rows, Timing, to_chunks
 from skystation.formats.irradiance.units import SAME, Conversion

@@ -12,11 +12,11 @@ from skystation.formats import text
 from skystation.formats.hints import Hints
 from skystation.formats.irradiance.cells import CellReader, Cells
 from skystation.formats.irradiance.channels import Choice, choose_channels
-from skystation.formats.irradiance.clock import Clock
 from skystation.formats.irradiance.layout import Layout, find_layout
 from skystation.formats.irradiance.model import Notes, Source
 from skystation.formats.irradiance.numbers import read_numbers
 from skystation.formats.irradiance.stamps import UNKNOWN, date_orders
+from skystation.formats.irradiance.time_columns import Clock
 from skystation.formats.irradiance.timeline import Rows, Timing, to_chunks
 from skystation.formats.irradiance.zones import to_utc
 

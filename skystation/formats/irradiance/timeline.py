@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from skystation.arrays import Floats, Times
 from skystation.errors import InputError
 from skystation.formats.hints import Label
-from skystation.formats.irradiance.model import Channel, Chunk, Flags, Floats, Notes, Series, Times
+from skystation.formats.irradiance.model import Channel, Chunk, Flags, Notes, Series
 from skystation.times import DAY, HOUR, span_text
 
 #: So many equal steps in a row are the logger's interval, and no run of gaps.

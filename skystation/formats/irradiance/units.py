@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skystation.formats.irradiance.model import Floats
+from skystation.arrays import Floats
 from skystation.quantities import ERYTHEMAL, UNITS
 
 

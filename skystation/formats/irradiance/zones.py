@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skystation import times
+from skystation.arrays import Times
 from skystation.errors import InputError
-from skystation.formats.irradiance.model import Notes, Times
+from skystation.formats.irradiance.model import Notes
 from skystation.formats.irradiance.stamps import UNKNOWN
 from skystation.formats.irradiance.timeline import Rows
 from skystation.times import DAY, HOUR, MINUTE

@@ -1,1 +1,1 @@
-"""The parts of `skystation.operations.export`."""
+"""Writes a period of a station's record to a file. Start from `write`."""

@@ -5,15 +5,15 @@ from datetime import UTC, timedelta, tzinfo
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from skystation import times
+from skystation.arrays import Floats
 from skystation.errors import InputError
 from skystation.model import Site
 from skystation.operations.exporting.contents import Measurements
 from skystation.processing.sun import SOLAR_CONSTANT
 from skystation.processing.sun_path import SunPath
-from skystation.queries.clock import stamps
+from skystation.queries.periods import stamps
 from skystation.queries.series import Block
 
 COMPONENTS = ("ghi", "dni", "dhi")
@@ -62,7 +62,7 @@ def tape_frames(contents: Measurements, site: Site) -> Iterator[pd.DataFrame]:
         )
 
 
-def _components(block: Block, sun: SunPath) -> dict[str, NDArray[np.float64]]:
+def _components(block: Block, sun: SunPath) -> dict[str, Floats]:
     known = {name: values.value for name, values in block.columns.items() if name in COMPONENTS}
     if "dhi" not in known:
         known["dhi"] = known["ghi"] - known["dni"] * np.maximum(sun.cos_zenith, 0)

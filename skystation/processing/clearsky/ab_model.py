@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import field_validator
 
+from skystation.arrays import Floats
 from skystation.errors import InputError
 from skystation.model import Model, Site
-from skystation.processing.statistics import Floats, Series
+from skystation.processing.statistics import Series
 from skystation.processing.sun import Algorithm, air_mass, solar_day
 from skystation.processing.sun_path import SunPath
 from skystation.times import DAY, HOUR, MINUTE

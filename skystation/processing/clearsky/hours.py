@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
+from skystation.arrays import Floats
 from skystation.model import Site
 from skystation.processing.clearsky.ab_model import (
     FEWEST_HOURS,
@@ -18,7 +19,7 @@ from skystation.processing.clearsky.ab_model import (
     envelope,
     solar_days,
 )
-from skystation.processing.statistics import Floats, Integers, Series, period_means
+from skystation.processing.statistics import Integers, Series, period_means
 from skystation.processing.sun import Algorithm, solar_midnight, solar_position
 from skystation.processing.sun_path import SunPath
 from skystation.times import DAY, HOUR, MINUTE

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from skystation.arrays import Floats
 from skystation.model import Site
-from skystation.processing.statistics import Floats, Integers, Series
+from skystation.processing.statistics import Integers, Series
 from skystation.processing.sun import Algorithm, solar_position
 from skystation.processing.sun_path import SunPath
 from skystation.times import HOUR, MINUTE

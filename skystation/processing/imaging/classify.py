@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from skystation.arrays import Floats
 from skystation.processing.imaging import grad_ind
 from skystation.processing.imaging.picture import Mask, Pixels, SkyPicture, directions, solid_angles
 from skystation.processing.imaging.sampling import sky_grid, to_scan, zenith_luminance
@@ -28,12 +28,10 @@ class PictureTypes:
     #: One for each method and region, in that order.
     answers: list[SkyType]
     #: The picture as a scanner's 145 patches, in cd/m²; NaN where masked.
-    scan: NDArray[np.float64]
+    scan: Floats
 
 
-def rmse_residuals(
-    relative: Pixels, sun: tuple[float, float], regions: Sequence[Mask]
-) -> NDArray[np.float64]:
+def rmse_residuals(relative: Pixels, sun: tuple[float, float], regions: Sequence[Mask]) -> Floats:
     """RMSE of luminance `relative` to the zenith from each standard sky: shape (regions, 15).
 
     Cells count by their solid angle, as the pixels of Ramirez-Cabrera's equisolid pictures do.

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from skystation.arrays import Floats
 from skystation.errors import InputError
 from skystation.processing.imaging.picture import Mask, Pixels
 
@@ -75,7 +76,7 @@ def complete_exposures(
     return exposures, unknown
 
 
-def compare_frames(darker: Exposure, brighter: Exposure, ratios: NDArray[np.floating]) -> list[str]:
+def compare_frames(darker: Exposure, brighter: Exposure, ratios: Floats) -> list[str]:
     """Problems with two neighbouring frames, from `ratios` of their luminances where both are well exposed.
 
     A ratio is the brighter frame's estimate over the darker one's, so 1 if all is well.

@@ -7,14 +7,12 @@ where the gradation is. A side is -1 for left of the sun and 1 for right. Angles
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
+from skystation.arrays import Floats
 from skystation.processing.imaging.picture import Pixels
 from skystation.processing.imaging.sampling import along
 from skystation.processing.sky import cie
 from skystation.processing.sky.result import MeasuredFunction
-
-Floats = NDArray[np.floating]
 
 _ZENITH_ANGLES = np.arange(1.0, 89.0)
 _TURNS = np.arange(0.25, 180, 0.5)

@@ -1,12 +1,11 @@
 """Fisheye lenses: where a direction in the sky lands in a frame. Angles are in degrees."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from skystation.arrays import Floats
 from skystation.errors import InputError
 from skystation.processing.imaging.camera import CameraCalibration, Table
-
-Floats = NDArray[np.floating]
 
 _CURVES = {
     "equidistant": lambda angle: angle,

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from skystation.arrays import Floats
 from skystation.errors import InputError
 from skystation.processing.imaging.picture import Pixels, SkyPicture, directions
 from skystation.processing.imaging.sampling import sky_grid, zenith_luminance
@@ -22,11 +23,11 @@ class SkyMap:
     #: In the layout of a `SkyPicture`. NaN where masked or below the dark threshold.
     values: Pixels
     #: The 17 limits of the bands. What lies beyond them joins the first or the last band.
-    edges: NDArray[np.floating]
+    edges: Floats
     #: The value at the zenith; NaN if that is masked.
     zenith: float
 
-    def band_of(self, values: NDArray[np.floating] | float) -> NDArray[np.intp]:
+    def band_of(self, values: Floats | float) -> NDArray[np.intp]:
         """0 to 15, and -1 for NaN. For 8-bit values this is the paper's n = Int(g / 16)."""
         return np.where(np.isnan(values), -1, np.searchsorted(self.edges[1:-1], values, side="right"))
 

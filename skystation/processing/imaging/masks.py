@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from skystation.arrays import Floats
 from skystation.errors import InputError
 from skystation.processing.imaging.camera import Masks
-from skystation.processing.imaging.lens import Floats
 from skystation.processing.imaging.picture import Mask
 from skystation.processing.sky.cie import angular_distance
 

@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from skystation.arrays import Floats
 from skystation.processing.imaging.exposure import DOUBTFUL_RATIO, Exposure, Merged, compare_frames, sample
 from skystation.processing.imaging.picture import Mask
 
@@ -29,7 +30,7 @@ def unclipped(frame: NDArray[np.uint8]) -> Mask:
     return cv2.dilate(np.maximum(np.maximum(red, green), blue), np.ones((3, 3), np.uint8)) < CLIPPED
 
 
-def merge_jpeg(frames: Frames, response: NDArray[np.floating], *, recovered: bool = False) -> Merged:
+def merge_jpeg(frames: Frames, response: Floats, *, recovered: bool = False) -> Merged:
     """`response`, of shape (256, 3), is the relative light that gives each value.
 
     One that was `recovered` from these very frames is held against them more closely.
@@ -63,7 +64,7 @@ def merge_jpeg(frames: Frames, response: NDArray[np.floating], *, recovered: boo
     return Merged(total, clipped, frames[-1][1][..., 1] < DARK, problems)
 
 
-def _tones_disagree(ratios: NDArray[np.floating], low: NDArray[np.uint8], high: NDArray[np.uint8]) -> bool:
+def _tones_disagree(ratios: Floats, low: NDArray[np.uint8], high: NDArray[np.uint8]) -> bool:
     """Whether two frames differ over some band of values.
 
     A sky has few tones, so a recovered curve can bend to a wrong exposure where most of them lie.

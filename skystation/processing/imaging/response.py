@@ -6,10 +6,11 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from skystation.arrays import Floats
 from skystation.errors import InputError
 from skystation.processing.imaging.merge_jpeg import CLIPPED, DARK, GREY_VALUE, TRUST, Frames, unclipped
 
-Curves = NDArray[np.float64]
+Curves = Floats
 
 _VALUES = np.arange(256) / 255
 _KNOTS = 24
@@ -42,7 +43,7 @@ def is_plausible(curves: Curves) -> bool:
     return bool(((gamma > _GAMMAS[0]) & (gamma < _GAMMAS[1])).all())
 
 
-def _fit(darker: NDArray[np.uint8], brighter: NDArray[np.uint8], steps: NDArray[np.float64]) -> Curves:
+def _fit(darker: NDArray[np.uint8], brighter: NDArray[np.uint8], steps: Floats) -> Curves:
     """Solves g(brighter) − g(darker) = steps, where g is the logarithm of the curve."""
     start = np.log(np.maximum(srgb_response()[:, 0], 1e-5))
     hats = np.maximum(0, 1 - np.abs(_VALUES[:, None] * (_KNOTS - 1) - np.arange(_KNOTS)))

@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from skystation.arrays import Floats
 from skystation.processing.imaging.masks import open_sky
 from skystation.processing.imaging.picture import Pixels, SkyPicture, directions, position, solid_angles
 from skystation.processing.sky import patches
@@ -34,7 +35,7 @@ def sky_grid(picture: SkyPicture, sun: tuple[float, float] | None, size: int = G
     return np.where(clear, values, np.float32("nan"))
 
 
-def along(grid: Pixels, azimuth: ArrayLike, elevation: ArrayLike) -> NDArray[np.float64]:
+def along(grid: Pixels, azimuth: ArrayLike, elevation: ArrayLike) -> Floats:
     """Bilinear values in a row of directions. NaN beside a masked cell, and for a direction that is NaN."""
     x, y = (
         np.nan_to_num(part, nan=-9).astype(np.float32) - 0.5
@@ -71,7 +72,7 @@ def _cones(size: int) -> tuple[NDArray[np.intp], NDArray[np.intp], Pixels]:
     return cell, np.concatenate(owners), solid_angles(size).ravel()[cell]
 
 
-def to_scan(grid: Pixels) -> NDArray[np.float64]:
+def to_scan(grid: Pixels) -> Floats:
     """What a scanner would read in its 145 cones of 11°, in the order of `patches.AZIMUTH`; NaN if masked."""
     cell, patch, weight = _cones(len(grid))
     values = grid.ravel()[cell]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from skystation.arrays import Floats
 from skystation.errors import InputError
 from skystation.processing.sky import cie, patches
 
@@ -25,7 +26,7 @@ class ScaleFit:
     spread: float
 
 
-def at_azimuths(scan: ArrayLike, azimuth: ArrayLike) -> NDArray[np.float64]:
+def at_azimuths(scan: ArrayLike, azimuth: ArrayLike) -> Floats:
     """A scan in the order of `patches.AZIMUTH`, interpolated along each ring to a scanner's own azimuths."""
     values, wanted = np.asarray(scan, dtype=float), np.asarray(azimuth, dtype=float)
     logarithms = np.log(np.where(values > 0, values, np.nan))

@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from skystation.arrays import Floats
 from skystation.errors import InputError
 from skystation.processing.imaging.camera import CameraCalibration
 from skystation.processing.imaging.lens import relative_radius
@@ -27,7 +28,7 @@ _TRIALS = 2000
 class TrackFit:
     camera: CameraCalibration
     #: Pixels between each sighting and the fitted sun, and whether it was used.
-    misses: NDArray[np.float64]
+    misses: Floats
     used: NDArray[np.bool_]
     #: Standard error in degrees of a direction at the edge of the picture.
     error: float

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from skystation.arrays import Floats
 from skystation.processing.quality.flags import Check, Flags, QcParameters, bits
 from skystation.processing.quality.stuck import lasting, stuck
 from skystation.processing.sun import air_mass
@@ -21,7 +22,6 @@ from skystation.times import MINUTE
 #: Stored with results. Raise it when a change here alters any outcome.
 VERSION = 1
 
-Floats = NDArray[np.float64]
 Values = Mapping[str, Floats]
 
 #: Test: quantity, lower limit, and the upper limit as factor * extraterrestrial * cos(zenith)**power + offset.

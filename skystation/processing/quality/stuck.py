@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from skystation.arrays import Floats
 from skystation.processing.statistics import Integers
 from skystation.processing.sun_path import SunPath
 
@@ -21,7 +22,7 @@ def reach(stuck_after: int, duration: int) -> int:
 
 
 def stuck(
-    quantity: str, value: NDArray[np.float64], sun: SunPath, stuck_after: int
+    quantity: str, value: Floats, sun: SunPath, stuck_after: int
 ) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
     """Which values are tested, and which of those lie in a run of equal ones lasting `stuck_after` ms.
 

@@ -5,9 +5,9 @@ A type is one of six gradation functions (of the zenith angle) times one of six 
 """
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Floats = NDArray[np.floating]
+from skystation.arrays import Floats
 
 TYPES = tuple(range(1, 16))
 #: a, b of gradation groups I to VI.

@@ -6,6 +6,7 @@ from dataclasses import fields
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from skystation.arrays import Floats
 from skystation.processing.sky import fitting, models, rgi
 from skystation.processing.sky.geometry import unit_vectors
 from skystation.processing.sky.layout import Layout, scanner_layout, to_patches
@@ -13,8 +14,6 @@ from skystation.processing.sky.parameters import SkyParameters
 from skystation.processing.sky.quality import BATCH, too_few, usable_values
 from skystation.processing.sky.reduction import type_residuals
 from skystation.processing.sky.result import REGIONS, SCAN_METHODS, SkyTypes
-
-Floats = NDArray[np.floating]
 
 #: Degrees of elevation that a region must span to show its gradation.
 _MIN_SPAN = 20

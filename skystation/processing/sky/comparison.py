@@ -6,7 +6,7 @@ Types are arrays of 1 to 15, with 0 for a sky that was not classified. Results a
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Counts = NDArray[np.int64]
+from skystation.arrays import Counts
 
 
 def _types(types: ArrayLike) -> Counts:

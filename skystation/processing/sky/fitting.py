@@ -5,9 +5,8 @@ scale. Residuals are (scans, 15), and NaN where a scan lacks what the method nee
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float32]
+from skystation.arrays import Floats
 
 #: In `robust`, a deviation in ln(measured / model) well beyond this counts as a cloud and not as noise.
 ROBUST_SCALE = 0.05
@@ -22,7 +21,7 @@ def _rmsd(values: Floats, skies: Floats, scale: Floats) -> Floats:
     return np.sqrt(difference @ weights[..., None])[..., 0]
 
 
-def normalised_luminance(values: Floats, skies: Floats, factor: NDArray[np.float64]) -> Floats:
+def normalised_luminance(values: Floats, skies: Floats, factor: Floats) -> Floats:
     """NL (Tregenza 2004): RMSD, in 1/sr, after dividing each sky by its horizontal illuminance."""
     weights = np.isfinite(values) * factor.astype(np.float32)
     weights *= np.pi / weights.sum(axis=1, keepdims=True)  # the correction for missing patches

@@ -3,24 +3,26 @@
 from functools import cache
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
+
+from skystation.arrays import Floats
 
 GRID_CELLS = 301
 
 
-def unit_vectors(azimuth: ArrayLike, elevation: ArrayLike) -> NDArray[np.float64]:
+def unit_vectors(azimuth: ArrayLike, elevation: ArrayLike) -> Floats:
     """East, north and up along a new last axis, from degrees."""
     around, up = np.broadcast_arrays(np.radians(azimuth), np.radians(elevation))
     return np.stack([np.cos(up) * np.sin(around), np.cos(up) * np.cos(around), np.sin(up)], axis=-1)
 
 
-def angle(cosine: ArrayLike) -> NDArray[np.float64]:
+def angle(cosine: ArrayLike) -> Floats:
     """Degrees, from a cosine that rounding may have pushed past 1."""
     return np.degrees(np.arccos(np.clip(cosine, -1, 1)))
 
 
 @cache
-def equisolid_grid() -> NDArray[np.float64]:
+def equisolid_grid() -> Floats:
     """Unit vectors of the 71,169 sky cells of a 301 × 301 equisolid picture. All span one solid angle."""
     steps = (np.arange(GRID_CELLS) - GRID_CELLS // 2) / (GRID_CELLS / 2)
     east, north = np.meshgrid(steps, steps)

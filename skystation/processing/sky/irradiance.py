@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from skystation.arrays import Floats
 from skystation.processing.sky.quality import Diffuse
 from skystation.times import MINUTE
 
@@ -22,7 +23,7 @@ class Means(NamedTuple):
     stop: NDArray[np.int64]
     quantity: NDArray[np.str_]
     #: W/m².
-    value: NDArray[np.float64]
+    value: Floats
     #: Whether any quality test ran, and whether one failed the value.
     tested: NDArray[np.bool_]
     failed: NDArray[np.bool_]

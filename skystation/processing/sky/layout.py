@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from skystation.arrays import Floats
 from skystation.processing.sky import patches
 from skystation.processing.sky.geometry import angle, equisolid_grid, unit_vectors
 
@@ -21,13 +22,13 @@ REACH = 20.0
 class Layout:
     """Directions in degrees, azimuth clockwise from north. Make one with `scanner_layout` or `arrange`."""
 
-    azimuth: NDArray[np.float64]
-    elevation: NDArray[np.float64]
+    azimuth: Floats
+    elevation: Floats
     #: True for the 145 patches, ring by ring; False for point samples in any directions.
     is_scanner: bool = False
 
     @cached_property
-    def vectors(self) -> NDArray[np.float64]:
+    def vectors(self) -> Floats:
         return unit_vectors(self.azimuth, self.elevation)
 
     @cached_property
@@ -37,7 +38,7 @@ class Layout:
         return highest if self.elevation[highest] >= 90 - _ZENITH_REACH else None
 
     @cached_property
-    def horizontal_factor(self) -> NDArray[np.float64]:
+    def horizontal_factor(self) -> Floats:
         """What each direction adds to horizontal illuminance. A point stands for the sky nearest to it."""
         if self.is_scanner:
             return patches.HORIZONTAL_FACTOR
@@ -55,9 +56,7 @@ def scanner_layout(origin: float = 180.0, direction: patches.Direction = "clockw
     return Layout(patches.azimuths(origin, direction), patches.ELEVATION, is_scanner=True)
 
 
-def arrange(
-    azimuth: ArrayLike, elevation: ArrayLike, values: ArrayLike
-) -> tuple[Layout, NDArray[np.float64]]:
+def arrange(azimuth: ArrayLike, elevation: ArrayLike, values: ArrayLike) -> tuple[Layout, Floats]:
     """The layout of some directions, and `values` (directions along the last axis) in its order.
 
     Most of a scanner's patches, in any order and at any rotation, are recognised as such.
@@ -79,14 +78,14 @@ def arrange(
     return points, readings
 
 
-def to_patches(layout: Layout, values: NDArray[np.floating]) -> NDArray[np.float64]:
+def to_patches(layout: Layout, values: Floats) -> Floats:
     """Point samples (scans, directions) at the centres of `scanner_layout()`, by a spline in their logarithm.
 
     NaN marks what is missing, and a patch with no sample within `REACH`.
     """
     from scipy.interpolate import RBFInterpolator
 
-    def flat(directions: Layout) -> NDArray[np.float64]:
+    def flat(directions: Layout) -> Floats:
         return unit_vectors(directions.azimuth, 0.0)[:, :2] * (1 - directions.elevation[:, None] / 90)
 
     target = scanner_layout()

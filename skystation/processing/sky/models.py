@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from skystation.arrays import Floats
 from skystation.processing.sky import cie, patches
 from skystation.processing.sky.geometry import angle, equisolid_grid, unit_vectors
 from skystation.processing.sky.layout import Layout
@@ -28,7 +29,7 @@ class Sampling(NamedTuple):
     #: (directions, 15, 1): the part that does not depend on the sun.
     constant: NDArray[np.float32]
 
-    def skies(self, suns: NDArray[np.float64]) -> NDArray[np.float32]:
+    def skies(self, suns: Floats) -> NDArray[np.float32]:
         """Each type, to an arbitrary scale, under suns given as unit vectors: (suns, 15, directions)."""
         skies = np.empty((len(suns), len(cie.TYPES), len(self.nodes)), dtype=np.float32)
         towards = np.ascontiguousarray(suns.T, np.float32)
@@ -41,7 +42,7 @@ class Sampling(NamedTuple):
         return skies
 
 
-def _sampling(nodes: NDArray[np.float64], weights: NDArray[np.floating]) -> Sampling:
+def _sampling(nodes: Floats, weights: Floats) -> Sampling:
     """From weights of shape (directions, nodes, gradation groups)."""
     c, d, e = cie.INDICATRIX[cie.INDICATRIX_GROUP - 1].T[..., None]
     by_type = weights[..., cie.GRADATION_GROUP - 1].transpose(0, 2, 1)
@@ -53,7 +54,7 @@ def _sampling(nodes: NDArray[np.float64], weights: NDArray[np.floating]) -> Samp
     )
 
 
-def _gradations(vectors: NDArray[np.float64]) -> NDArray[np.floating]:
+def _gradations(vectors: Floats) -> Floats:
     return np.moveaxis(cie.gradations(angle(vectors[..., 2])), 0, -1)
 
 
@@ -80,7 +81,7 @@ def corners(layout: Layout) -> Sampling:
     return _sampling(nodes, share[..., None] * _gradations(nodes))
 
 
-def _monomials(points: NDArray[np.float64]) -> NDArray[np.float64]:
+def _monomials(points: Floats) -> Floats:
     x, y = (np.vander(coordinate, 5, increasing=True).T for coordinate in points.T)
     return np.concatenate([x[power] * y[: 5 - power] for power in range(5)])
 

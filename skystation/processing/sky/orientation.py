@@ -3,14 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from skystation.arrays import Floats
 from skystation.errors import InputError
 from skystation.processing.sky import cie, fitting, models, patches
 from skystation.processing.sky.geometry import unit_vectors
 from skystation.processing.sky.layout import Layout, scanner_layout
-
-Floats = NDArray[np.float64]
 
 MIN_SCANS = 6
 #: At most this many are tried, spread evenly over those given.
@@ -75,10 +74,10 @@ def find_orientation(values: ArrayLike, sun_azimuth: ArrayLike, sun_elevation: A
 
 
 def contradiction(
-    values: NDArray[np.floating],
+    values: Floats,
     layout: Layout,
-    sun_azimuth: NDArray[np.floating],
-    sun_elevation: NDArray[np.floating],
+    sun_azimuth: Floats,
+    sun_elevation: Floats,
 ) -> Orientation | None:
     """The orientation that a sample of the scans shows, if it is not `layout`'s; None if they agree.
 

@@ -6,7 +6,8 @@ The scanner starts on the lowest ring and reverses on each ring; patch 145 is th
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
+
+from skystation.arrays import Floats
 
 Direction = Literal["clockwise", "counterclockwise"]
 
@@ -31,7 +32,7 @@ SOLID_ANGLE = _WIDTH * (np.sin(_UPPER) - np.sin(_LOWER))
 HORIZONTAL_FACTOR = _WIDTH * (np.sin(_UPPER) ** 2 - np.sin(_LOWER) ** 2) / 2
 
 
-def azimuths(origin: float = 180.0, direction: Direction = "clockwise") -> NDArray[np.float64]:
+def azimuths(origin: float = 180.0, direction: Direction = "clockwise") -> Floats:
     """Compass azimuths of the patches, if patch 1 is at `origin` and the lowest ring runs in `direction`."""
     return (origin + (_TURN if direction == "clockwise" else -_TURN)) % 360
 

@@ -8,12 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from skystation.arrays import Floats
 from skystation.processing.sky import models
 from skystation.processing.sky.geometry import angle, unit_vectors
 from skystation.processing.sky.layout import Layout, scanner_layout
 from skystation.processing.sky.parameters import SkyParameters
-
-Floats = NDArray[np.floating]
 
 #: Degrees of sun elevation above which the types' curves of Lz/Dv run together.
 LZ_DV_LIMIT = 37.0
@@ -55,7 +54,7 @@ def near_sun(layout: Layout, sun_azimuth: Floats, sun_elevation: Floats, within:
 
 def usable_values(
     values: ArrayLike, layout: Layout, sun_azimuth: Floats, sun_elevation: Floats, parameters: SkyParameters
-) -> NDArray[np.float64]:
+) -> Floats:
     """Scans with NaN in place of readings that are near the sun, or are not positive numbers."""
     scans = np.asarray(values, dtype=float)
     clear_of_sun = ~near_sun(layout, sun_azimuth, sun_elevation, parameters.sun_exclusion)

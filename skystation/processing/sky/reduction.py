@@ -8,6 +8,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from skystation.arrays import Floats
 from skystation.processing.sky import cie
 from skystation.processing.sky.geometry import angle, equisolid_grid, unit_vectors
 from skystation.processing.sky.parameters import Reduction
@@ -40,9 +41,7 @@ def computed_table(sun_elevation: int) -> NDArray[np.int64]:
     return distance.argmin(axis=1).reshape(6, 6) + 1
 
 
-def type_residuals(
-    gradation: NDArray[np.floating], indicatrix: NDArray[np.floating], sun_elevation: ArrayLike, by: Reduction
-) -> NDArray[np.floating]:
+def type_residuals(gradation: Floats, indicatrix: Floats, sun_elevation: ArrayLike, by: Reduction) -> Floats:
     """Residuals of the types (scans, 15) from those of the two kinds of group (scans, 6).
 
     A pair's residual is the root of the sum of its two squares, and a type takes that of its best pair.

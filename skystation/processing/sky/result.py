@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from skystation.arrays import Floats
+
 QUANTITIES = ("luminance", "radiance")
 #: Left and right are as seen by someone who faces the sun.
 REGIONS = ("whole", "left", "right")
@@ -89,9 +91,9 @@ class MeasuredFunction(NamedTuple):
     """The gradation or the indicatrix of one sky, as ``rgi`` reads it."""
 
     #: Degrees from the zenith, or from the sun. The two rows are left and right of the sun.
-    angle: NDArray[np.floating]
+    angle: Floats
     #: Relative to the zenith, or to 90° from the sun; NaN where there is no point.
-    value: NDArray[np.floating]
+    value: Floats
     #: The nearest standard group, 1 to 6.
     group: int
 

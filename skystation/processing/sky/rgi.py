@@ -10,12 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from skystation.arrays import Floats
 from skystation.processing.sky import cie, patches
 from skystation.processing.sky.geometry import angle, unit_vectors
 from skystation.processing.sky.layout import Layout
 from skystation.processing.sky.result import MeasuredFunction
-
-Floats = NDArray[np.floating]
 
 #: Zenith angles of the almucantars, and the points on each. Every other one is a ring of patches.
 ALMUCANTARS = np.arange(12.0, 85.0, 6.0)

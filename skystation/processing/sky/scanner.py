@@ -2,10 +2,9 @@
 
 from typing import Literal
 
-import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field
 
+from skystation.arrays import Floats
 from skystation.model import Model
 from skystation.processing.sky import patches
 
@@ -21,7 +20,7 @@ class ScannerCalibration(Model):
     luminance_scale: float = Field(default=1, gt=0)
     radiance_scale: float = Field(default=1, gt=0)
 
-    def azimuths(self) -> NDArray[np.float64]:
+    def azimuths(self) -> Floats:
         """Compass azimuth of each of the 145 channels. Their elevations are `patches.ELEVATION`."""
         return patches.azimuths(self.azimuth_origin, self.direction)
 

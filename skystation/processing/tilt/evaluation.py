@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from skystation.processing.statistics import Floats
+from skystation.arrays import Floats
 from skystation.processing.sun import SOLAR_CONSTANT, air_mass
 from skystation.processing.sun_path import SunPath
 

@@ -11,7 +11,7 @@ from typing import Final
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from skystation.processing.statistics import Floats
+from skystation.arrays import Floats
 from skystation.processing.sun import air_mass
 
 #: Eight rows, from overcast to clear, of F11, F12, F13, F21, F22, F23.

@@ -5,8 +5,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from skystation.arrays import Floats
 from skystation.processing import uv
-from skystation.processing.statistics import Floats
 from skystation.processing.sun import SOLAR_CONSTANT
 from skystation.processing.sun_path import SunPath
 from skystation.processing.tilt.models import MODELS, PEREZ_1990, PerezTable, Scene, diffuse_ratio

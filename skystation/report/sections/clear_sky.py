@@ -17,7 +17,7 @@ from skystation.processing.clearsky import minutes
 from skystation.processing.clearsky.ab_model import Bounds, Curve, Pair
 from skystation.processing.sun import solar_day, solar_midnight
 from skystation.processing.sun_path import SunPath
-from skystation.report import words
+from skystation.report import formatting
 from skystation.report.blocks import Block, Cell, Column, Data, Plot, Remark, Table
 from skystation.report.scope import Columns, Scope
 from skystation.storage.bulk import fetch_columns
@@ -46,7 +46,7 @@ def clear_sky(scope: Scope) -> Iterator[Block]:
             yield Remark(
                 "An hour is clear if no cloud hid the sun. It is judged from hourly DNI against the curve "
                 "1367 E₀ A / (1 + B m) W/m², fitted to each day, where E₀ is the Earth-Sun distance factor and m "
-                f"the air mass. The method is that of {words.LARRANETA}, whose printed rules skystation departs "
+                f"the air mass. The method is that of {formatting.LARRANETA}, whose printed rules skystation departs "
                 "from by default in three ways; the settings seed, near_rule and length_rule are in the last section."
             )
         found = True
@@ -85,8 +85,8 @@ class _Sensor:
     def __init__(self, scope: Scope, channel: Channel, hours: Columns) -> None:
         self._scope, self._channel, self._hours = scope, channel, hours
         interval = scope.interval(channel)
-        self._key = words.slug(channel.instrument, channel.duration if interval else "")
-        self._name = words.quoted(channel.instrument) + (f" ({interval})" if interval else "")
+        self._key = formatting.slug(channel.instrument, channel.duration if interval else "")
+        self._name = formatting.quoted(channel.instrument) + (f" ({interval})" if interval else "")
         _, first, place = np.unique(hours["day"], return_index=True, return_inverse=True)
         self._days = {name: hours[name][first] for name in ("day", "a", "b", "fitted")}
         self._days |= {"hours": np.bincount(place), "clear": np.bincount(place, hours["clear"]).astype(int)}
@@ -108,7 +108,7 @@ class _Sensor:
         for target in np.linspace(share[rows].max(), share[rows].min(), min(_EXAMPLES, eligible)):
             chosen.append(rows[np.lexsort((-days["dni"][rows], np.abs(share[rows] - target).round(9)))[0]])
             rows = rows[rows != chosen[-1]]
-        among = words.counted(eligible, "whole day" if whole.any() else "incomplete day")
+        among = formatting.counted(eligible, "whole day" if whole.any() else "incomplete day")
         rule = (
             f"Of {among}, those with the highest and the lowest share of clear hours, and those nearest to two "
             "even steps between; a tie goes to the day with more DNI."
@@ -119,7 +119,7 @@ class _Sensor:
             f"dni-days-{self._key}",
             f"Daily DNI and clear hours from {self._name}",
             f"{rule} A day with too few clear hours, or with a fit out of bounds, carries an earlier pair. Values "
-            f"that failed a test of their own are left out. After {words.LARRANETA}",
+            f"that failed a test of their own are left out. After {formatting.LARRANETA}",
             dni_days_figure([self._day(row) for row in sorted(chosen, key=lambda row: -share[row])]),
         )
 
@@ -131,7 +131,7 @@ class _Sensor:
             solar_midnight(day, site.longitude) + np.arange(0, times.DAY, times.MINUTE), times.MINUTE, site
         )
         return DniDay(
-            f"{words.date(day)}: A = {a:.3f}, B = {b:.3f}{'' if fitted else ' (carried)'}",
+            f"{formatting.date(day)}: A = {a:.3f}, B = {b:.3f}{'' if fitted else ' (carried)'}",
             scope.solar_hours(hours["time"][own], day),
             hours["dni"][own],
             hours["clear"][own],
@@ -143,7 +143,7 @@ class _Sensor:
         hours, days = self._hours, self._days
         total, clear = len(hours["time"]), int(hours["clear"].sum())
         accounts = (
-            f"{clear:,} of {words.counted(total, 'hour')} with the sun up for any part of them are clear "
+            f"{clear:,} of {formatting.counted(total, 'hour')} with the sun up for any part of them are clear "
             f"({100 * clear / total:.1f} %). {_LEFT_OUT}"
         )
         if len(days["day"]) > 1:
@@ -151,7 +151,7 @@ class _Sensor:
             yield Plot(
                 f"clear-hours-{self._key}",
                 f"Clear hours from {self._name}",
-                f"{accounts} They are white, as is the night. By the method of {words.LARRANETA}",
+                f"{accounts} They are white, as is the night. By the method of {formatting.LARRANETA}",
                 clear_hours_figure(hours["day"].astype("datetime64[D]"), start, hours["clear"]),
             )
         month = days["day"].astype("datetime64[D]").astype("datetime64[M]").astype(str)
@@ -177,7 +177,11 @@ class _Sensor:
             f"clear-days-{self._key}",
             ["date", "daylight_hours", "clear_hours", "a", "b", "fitted"],
             list(
-                zip(map(words.date, days["day"].tolist()), *(each.tolist() for each in columns), strict=True)
+                zip(
+                    map(formatting.date, days["day"].tolist()),
+                    *(each.tolist() for each in columns),
+                    strict=True,
+                )
             ),
         )
 
@@ -186,7 +190,15 @@ class _Sensor:
         total, clear = (int(days[column][chosen].sum()) for column in ("hours", "clear"))
         fitted = chosen & (days["fitted"] != 0)
         medians = (float(np.median(days[column][fitted])) if fitted.any() else None for column in "ab")
-        return name, int(chosen.sum()), total, clear, words.percent(clear, total), int(fitted.sum()), *medians
+        return (
+            name,
+            int(chosen.sum()),
+            total,
+            clear,
+            formatting.percent(clear, total),
+            int(fitted.sum()),
+            *medians,
+        )
 
     def pairs(self) -> Iterator[Block]:
         fitted = self._days["fitted"] != 0
@@ -201,9 +213,9 @@ class _Sensor:
         yield Plot(
             f"a-b-{self._key}",
             f"Daily A and B from {self._name}",
-            f"{words.counted(int(fitted.sum()), 'day')} with a fit. Dashed lines are the bounds "
-            f"outside which a fit is rejected. {words.left_out({'with a carried pair': int((~fitted).sum())})} "
-            f"After {words.LARRANETA}",
+            f"{formatting.counted(int(fitted.sum()), 'day')} with a fit. Dashed lines are the bounds "
+            f"outside which a fit is rejected. {formatting.left_out({'with a carried pair': int((~fitted).sum())})} "
+            f"After {formatting.LARRANETA}",
             ab_figure(
                 self._days["a"][fitted],
                 self._days["b"][fitted],
@@ -222,9 +234,9 @@ class _Sensor:
             return
         others = {"that include sunrise or sunset, or lack a minute of GHI": len(self._hours["time"]) - total}
         caption = (
-            f"{words.counted(total, 'hour')}, by the number of minutes that Reno and Hansen's method finds clear in "
-            f"GHI. That is another method's opinion, and not ground truth. {words.left_out(others)} After Table 4 "
-            f"of {words.LARRANETA}"
+            f"{formatting.counted(total, 'hour')}, by the number of minutes that Reno and Hansen's method "
+            "finds clear in GHI. That is another method's opinion, and not ground truth. "
+            f"{formatting.left_out(others)} After Table 4 of {formatting.LARRANETA}"
         )
         name, title = f"reno-hansen-{self._key}", f"Clear hours from {self._name} against clear minutes"
         yield Plot(name, title, caption, agreement_figure(table))

@@ -9,7 +9,7 @@ from skystation.errors import InputError
 from skystation.figures.sky_types import Coincidence, coincidence_figure
 from skystation.operations.compare import Comparison, compare_series
 from skystation.processing.sky import comparison
-from skystation.report import words
+from skystation.report import formatting
 from skystation.report.blocks import Block, Cell, Column, Data, Plot, Remark, Table
 from skystation.report.scope import Scope
 from skystation.storage.sky import Source
@@ -73,7 +73,7 @@ def _accounts(shown: Sequence[Comparison]) -> str:
         "unpaired": "with no partner",
     }
     parts = [f"{each(name)} {text}" for name, text in reasons.items() if each(name) != "0"]
-    return f"Left out: {words.listed(parts)}." if parts else "None was left out."
+    return f"Left out: {formatting.listed(parts)}." if parts else "None was left out."
 
 
 def _methods(scope: Scope, compared: list[Comparison]) -> Iterator[Block]:
@@ -86,9 +86,9 @@ def _methods(scope: Scope, compared: list[Comparison]) -> Iterator[Block]:
         shown = [each for each in own if {source.method for source in each.sources} in in_paper] or own[:3]
         if shown:
             yield Plot(
-                words.slug("coincidence-methods", instrument, quantity),
-                f"Method against method, on the {quantity} of {words.quoted(instrument)}",
-                f"{_READING} {_accounts(shown)} After {words.RAMIREZ if camera else words.GARCIA}.",
+                formatting.slug("coincidence-methods", instrument, quantity),
+                f"Method against method, on the {quantity} of {formatting.quoted(instrument)}",
+                f"{_READING} {_accounts(shown)} After {formatting.RAMIREZ if camera else formatting.GARCIA}.",
                 coincidence_figure(
                     [Coincidence(*_axes(each, "Type by {0.method}"), each.matrix) for each in shown]
                 ),
@@ -106,9 +106,9 @@ def _quantities(compared: list[Comparison]) -> Iterator[Block]:
         own = [each for each in compared if each.sources[0].instrument == instrument]
         shown = [each for each in own if each.sources[0].method != "robust"] or own
         yield Plot(
-            words.slug("coincidence-quantities", instrument),
-            f"Luminance against radiance, from {words.quoted(instrument)}",
-            f"{_READING} {_accounts(shown)} After {words.GARCIA}.",
+            formatting.slug("coincidence-quantities", instrument),
+            f"Luminance against radiance, from {formatting.quoted(instrument)}",
+            f"{_READING} {_accounts(shown)} After {formatting.GARCIA}.",
             coincidence_figure(
                 [Coincidence(*_axes(each, "From {0.quantity}, by {0.method}"), each.matrix) for each in shown]
             ),
@@ -124,11 +124,11 @@ def _instruments(compared: list[Comparison]) -> Iterator[Block]:
         first_of.setdefault((each.sources[0].instrument, each.sources[1].instrument), each)
     for (one, other), each in first_of.items():
         yield Plot(
-            words.slug("coincidence-instruments", one, other),
-            f"Instrument against instrument: {words.quoted(one)} and {words.quoted(other)}",
+            formatting.slug("coincidence-instruments", one, other),
+            f"Instrument against instrument: {formatting.quoted(one)} and {formatting.quoted(other)}",
             f"Types from {each.sources[0].quantity} by {each.sources[0].method}. Two skies are paired if each is "
             f"the other's nearest, at most five minutes away. {_READING} {_accounts([each])} The form is that of "
-            f"{words.GARCIA}.",
+            f"{formatting.GARCIA}.",
             coincidence_figure([Coincidence(*_axes(each, "Type from {0.instrument}"), each.matrix)]),
         )
 
@@ -139,12 +139,12 @@ def _table(compared: list[Comparison]) -> Table:
         total, within = int(each.matrix.sum()), comparison.differences(each.matrix).cumsum()[:3]
         same_group = np.trace(comparison.by_group(each.matrix))
         names = (a if a == b else f"{a} and {b}" for a, b in zip(*each.sources, strict=True))
-        shares = (words.percent(count, total) for count in (*within, same_group))
+        shares = (formatting.percent(count, total) for count in (*within, same_group))
         rows.append((*names, total, *shares, each.failed_qc, each.unclassified))
     return Table(
         "agreement",
         "Agreement of every two series",
-        f"Whole skies, also for the pairs that are not drawn. After {words.GARCIA}, and {words.RAMIREZ}.",
+        f"Whole skies, also for the pairs that are not drawn. After {formatting.GARCIA}, and {formatting.RAMIREZ}.",
         [
             *(Column("Instrument"), Column("Quantity"), Column("Method"), Column("Skies", ",d")),
             *(Column(name, ".1f", "Agreement (%)") for name in ("Exact", "Within 1", "Within 2", "Group")),

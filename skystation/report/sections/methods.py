@@ -5,18 +5,18 @@ from collections.abc import Iterator
 
 import sqlalchemy as sa
 
-from skystation.report import words
+from skystation.report import formatting
 from skystation.report.blocks import Block, Column, Facts, Table
 from skystation.report.scope import Scope
 from skystation.storage.schema import irradiance
 from skystation.storage.schema.sky import sky_checks
 
 _SOURCES = {
-    words.GARCIA: "The sky characterization according to the CIE Standard General Sky: comparative analysis of "
+    formatting.GARCIA: "The sky characterization according to the CIE Standard General Sky: comparative analysis of "
     "three classification methods.",
-    words.RAMIREZ: "ISO 15469 CIE S 011/2003 standard sky classification using luminance distribution data "
+    formatting.RAMIREZ: "ISO 15469 CIE S 011/2003 standard sky classification using luminance distribution data "
     "obtained through HDR images (2023).",
-    words.ROSSINI: "Mapas de distribuição de radiância e luminância para dias de céu limpo.",
+    formatting.ROSSINI: "Mapas de distribuição de radiância e luminância para dias de céu limpo.",
     "Larrañeta, Reno, Lillo-Bravo and Silva-Pérez": "Identifying periods of clear sky direct normal irradiance "
     "(2017).",
     "Reno and Hansen": "Their detection of clear minutes in GHI (2016), as pvlib implements it.",
@@ -51,6 +51,6 @@ def methods(scope: Scope) -> Iterator[Block]:
             "As stored with the results. A method that appears twice was changed, and the period has not been "
             "reprocessed since. skystation's manual lists where each departs from its source.",
             [Column("Method"), Column("Version", "d"), Column("Settings")],
-            [(name, version, words.settings(parameters)) for name, version, parameters in used],
+            [(name, version, formatting.settings(parameters)) for name, version, parameters in used],
         )
     yield Facts(_SOURCES)

@@ -10,11 +10,12 @@ import sqlalchemy as sa
 from numpy.typing import NDArray
 
 from skystation import times
+from skystation.arrays import Counts
 from skystation.figures.records import records_figure
 from skystation.processing.quality import flags
 from skystation.processing.sky import quality
 from skystation.quantities import BROADBAND, ERYTHEMAL, UNITS
-from skystation.report import words
+from skystation.report import formatting
 from skystation.report.blocks import Block, Cell, Column, Data, Plot, Remark, Table
 from skystation.report.scope import Bins, Columns, Scope
 from skystation.storage.bulk import fetch_columns
@@ -22,8 +23,6 @@ from skystation.storage.schema.core import brackets, scans
 from skystation.storage.schema.irradiance import minute_stats
 from skystation.storage.schema.sky import sky_checks
 from skystation.storage.sky_records import span_of
-
-Counts = NDArray[np.int64]
 
 _OUTCOMES = ("passed", "untested", "failed")
 _PANELS = 12
@@ -113,12 +112,12 @@ def records(scope: Scope) -> Iterator[Block]:
     main = [series for series in every if series.main] or every
     yield _yield(every)
     yield from _unchecked(scope)
-    for part, shown in words.in_parts(main if len(scope.bins.edges) > 2 else [], _PANELS):
+    for part, shown in formatting.in_parts(main if len(scope.bins.edges) > 2 else [], _PANELS):
         total = sum(int(series.binned.sum()) for series in shown)
         yield Plot(
-            words.slug("records", part),
+            formatting.slug("records", part),
             f"Records per {scope.bins.per}",
-            f"{words.counted(total, 'record')} by their outcome in quality control. None is left out.",
+            f"{formatting.counted(total, 'record')} by their outcome in quality control. None is left out.",
             records_figure(
                 scope.bins.edges,
                 {f"{series.instrument}: {series.quantity}": series.binned for series in shown},
@@ -144,7 +143,7 @@ def _unchecked(scope: Scope) -> Iterator[Remark]:
         query = sa.select(sa.func.count()).where(scope.within(table), ~sa.exists().where(*same))
         if count := scope.connection.scalar(query):
             yield Remark(
-                f"Not counted: {words.counted(count, noun)} with no results. The usual causes are unfinished "
+                f"Not counted: {formatting.counted(count, noun)} with no results. The usual causes are unfinished "
                 f"work and a wrong clock{', or a camera with no “circle”' if table is brackets else ''}.",
                 "caution",
             )
@@ -155,7 +154,7 @@ def _yield(every: list[_Series]) -> Table:
     for series in every:
         passed, untested, failed = series.monthly.sum(axis=0).tolist()
         total = passed + untested + failed
-        share = words.percent(passed + untested, total) if passed + failed else None
+        share = formatting.percent(passed + untested, total) if passed + failed else None
         rows.append(
             (series.instrument, series.quantity, series.record, total, passed, untested, failed, share)
         )
@@ -164,7 +163,7 @@ def _yield(every: list[_Series]) -> Table:
         "Yield of quality control",
         "Every record, by day and by night. The yield is the share that failed no test, and is not given where "
         "nothing was tested. A scan passes only if its radiance could be held against measured diffuse "
-        f"irradiance ({words.GARCIA}), so pictures stay untested. The tests of irradiance are BSRN's, Yang's and "
+        f"irradiance ({formatting.GARCIA}), so pictures stay untested. The tests of irradiance are BSRN's, Yang's and "
         "skystation's own; its MESoR-style limits are unconfirmed stand-ins for MESoR's.",
         [
             *map(Column, ("Instrument", "Quantity", "Record")),
@@ -192,7 +191,7 @@ def _per_month(months: Bins, main: list[_Series]) -> Table:
     return Table(
         "records-per-month",
         "Records in each month",
-        f"Whatever their outcome, by month of UTC, after {words.GARCIA}. A dash is a month before the period's "
+        f"Whatever their outcome, by month of UTC, after {formatting.GARCIA}. A dash is a month before the period's "
         "first record or after its last. Years with no record are left out.",
         [
             *(Column("Series"), Column("Year")),
@@ -205,7 +204,7 @@ def _per_month(months: Bins, main: list[_Series]) -> Table:
 
 def _tests(every: list[_Series]) -> Block:
     rows = [
-        (series.instrument, series.quantity, name, ran, failed, words.percent(failed, ran), warned)
+        (series.instrument, series.quantity, name, ran, failed, formatting.percent(failed, ran), warned)
         for series in every
         for name, (ran, failed, warned) in ((name, counts.tolist()) for name, counts in series.tests.items())
         if failed or warned

@@ -12,7 +12,7 @@ from skystation.processing.imaging.sampling import sky_grid, zenith_luminance
 from skystation.processing.sky import cie
 from skystation.processing.sky.result import MeasuredFunction
 from skystation.processing.sky.rgi import Curves
-from skystation.report import words
+from skystation.report import formatting
 from skystation.report.blocks import Block, Data, Plot, Remark
 from skystation.report.examples import RULE, Example, examples
 from skystation.report.scope import Scope
@@ -35,7 +35,7 @@ def _functions(sky: Example) -> tuple[MeasuredFunction, MeasuredFunction] | None
 
 
 def _name(sky: Example) -> str:
-    return f"{words.moment(sky.time)[:16]}, type {sky.sky_type}"
+    return f"{formatting.moment(sky.time)[:16]}, type {sky.sky_type}"
 
 
 def functions(scope: Scope) -> Iterator[Block]:
@@ -48,22 +48,23 @@ def functions(scope: Scope) -> Iterator[Block]:
         if lacking := [_name(sky) for sky in chosen if _name(sky) not in drawn]:
             why = "the zenith, or too many of the points to be read, have no usable value"
             yield Remark(
-                f"No data from {words.quoted(source.instrument)} for {'; '.join(lacking)}: {why}.", "missing"
+                f"No data from {formatting.quoted(source.instrument)} for {'; '.join(lacking)}: {why}.",
+                "missing",
             )
         if not drawn:
             continue
         camera, name = (
             source.instrument in scope.cameras,
-            words.slug("gradation-indicatrix", source.instrument),
+            formatting.slug("gradation-indicatrix", source.instrument),
         )
         patches = f" {_NO_PICTURE}" if camera and any(sky.picture is None for sky in chosen) else ""
         yield Plot(
             name,
-            f"Gradation and indicatrix from {words.quoted(source.instrument)}",
-            f"Relative {source.quantity} of {words.skies(len(drawn))} as rgi reads it, among the standard groups: "
+            f"Gradation and indicatrix from {formatting.quoted(source.instrument)}",
+            f"Relative {source.quantity} of {formatting.skies(len(drawn))} as rgi reads it, among the standard groups: "
             "the gradation along cones round the sun, and the indicatrix along almucantars. Times are UTC, and "
             f"types are by {source.method}, which need not agree with rgi. Points near the sun, masked or out of "
-            f"range are left out.{patches} After {words.RAMIREZ if camera else words.GARCIA}.",
+            f"range are left out.{patches} After {formatting.RAMIREZ if camera else formatting.GARCIA}.",
             functions_figure(drawn),
         )
         yield Data(
@@ -102,7 +103,7 @@ def _map(scope: Scope, sky: Example) -> Plot:
     if sky.picture:
         figure = map_figure(luminance_map(sky.picture), sun=sky.sun, sky_type=sky.sky_type, label=label)
         shown = (
-            f"Sixteen equal bands after {words.ROSSINI}, beside the standard sky with the same zenith. The last "
+            f"Sixteen equal bands after {formatting.ROSSINI}, beside the standard sky with the same zenith. The last "
             "band takes all that is brighter, and white rings are 30° and 60° from the zenith."
         )
     else:
@@ -111,15 +112,15 @@ def _map(scope: Scope, sky: Example) -> Plot:
         )
         shown = (
             f"The {np.isfinite(sky.values).sum()} usable patches of 145 on a logarithmic scale, beside the "
-            f"standard sky scaled by their median ratio, after {words.GARCIA}."
+            f"standard sky scaled by their median ratio, after {formatting.GARCIA}."
         )
         shown += f" {_NO_PICTURE}" if instrument in scope.cameras else ""
     figure.set_size_inches(10.2, 4.5)
     fit = "" if sky.fits else ", which is too much for it to count as fitting"
     return Plot(
-        words.slug("map", instrument, group),
-        f"{'A' if group == 'clear' else 'An'} {group} sky from {words.quoted(instrument)}",
-        f"{words.moment(sky.time)} UTC, with the sun {sky.sun[1]:.0f}° high. {shown} It is type {sky.sky_type} by "
-        f"{method}, with a misfit of {sky.misfit:.2f}{fit}, and was chosen from {words.skies(sky.among)}.",
+        formatting.slug("map", instrument, group),
+        f"{'A' if group == 'clear' else 'An'} {group} sky from {formatting.quoted(instrument)}",
+        f"{formatting.moment(sky.time)} UTC, with the sun {sky.sun[1]:.0f}° high. {shown} It is type {sky.sky_type} by "
+        f"{method}, with a misfit of {sky.misfit:.2f}{fit}, and was chosen from {formatting.skies(sky.among)}.",
         figure,
     )

@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from skystation.figures.sky_types import frequency_figure, season_figure, symmetry_figure
 from skystation.processing.sky import cie, comparison
-from skystation.report import words
+from skystation.report import formatting
 from skystation.report.blocks import Block, Cell, Column, Plot, Remark, Table
 from skystation.report.scope import Columns, Scope
 from skystation.storage.schema.sky import sky_checks, sky_results
@@ -16,7 +16,8 @@ from skystation.storage.sky import Source
 _METHODS = (
     "The CIE standard general sky has 15 types: 1 to 5 are overcast, 6 to 10 intermediate and 11 to 15 clear. "
     "The methods are nl (normalised luminance), rgi (relative gradation and indicatrix) and rzl (relative to the "
-    f"zenith), after {words.GARCIA}; rmse, for pictures, after {words.RAMIREZ}; and skystation's own, robust. "
+    f"zenith), after {formatting.GARCIA}; rmse, for pictures, after {formatting.RAMIREZ}; "
+    "and skystation's own, robust. "
     "They have been checked on synthetic skies, and not on real skies of known type."
 )
 
@@ -37,7 +38,7 @@ def _accounts(scope: Scope, sources: Sequence[Source], lacking: str, *regions: s
         reasons[f"for which {source.method} {lacking}"] = (
             total - failed - len(_kept(series, *regions)["time"])
         )
-    return f"{words.skies(total)} in all. {words.left_out(reasons)}"
+    return f"{formatting.skies(total)} in all. {formatting.left_out(reasons)}"
 
 
 def _misfits(scope: Scope, source: Source) -> int:
@@ -58,7 +59,7 @@ def frequencies(scope: Scope) -> Iterator[Block]:
     yield Remark(_METHODS)
     drawn = set()
     for (instrument, quantity), sources in scope.sky_sources().items():
-        subject = f"the {quantity} of {words.quoted(instrument)}"
+        subject = f"the {quantity} of {formatting.quoted(instrument)}"
         accounts = _accounts(scope, sources, "found no type", "whole")
         counts = {s.method: comparison.frequencies(_kept(scope.skies[s], "whole")["whole"]) for s in sources}
         if not np.any(list(counts.values())):
@@ -67,9 +68,9 @@ def frequencies(scope: Scope) -> Iterator[Block]:
         if misfits := _misfits(scope, sources[0]):
             accounts += f" Counted under the nearest type: {misfits:,} that no standard type fits."
         yield Plot(
-            words.slug("sky-types", instrument, quantity),
+            formatting.slug("sky-types", instrument, quantity),
             f"Sky types from {subject}",
-            f"Each method's share of whole skies (a) by type and (b) by group. {accounts} After {words.RAMIREZ}.",
+            f"Each method's share of whole skies (a) by type and (b) by group. {accounts} After {formatting.RAMIREZ}.",
             frequency_figure(counts),
         )
         yield _frequency_table(instrument, quantity, counts, accounts)
@@ -86,11 +87,11 @@ def _frequency_table(instrument: str, quantity: str, counts: dict[str, np.ndarra
     for method, each in counts.items():
         columns += [Column("Skies", ",d", method), Column("%", ".1f", method)]
         for row, count in zip(rows, [*each, *comparison.by_group(each), each.sum()], strict=True):
-            row += [int(count), words.percent(count, each.sum())]
+            row += [int(count), formatting.percent(count, each.sum())]
     return Table(
-        words.slug("sky-types", instrument, quantity),
-        f"Frequencies of sky types from the {quantity} of {words.quoted(instrument)}",
-        f"Whole skies by type and by group. {accounts} After {words.RAMIREZ}.",
+        formatting.slug("sky-types", instrument, quantity),
+        f"Frequencies of sky types from the {quantity} of {formatting.quoted(instrument)}",
+        f"Whole skies by type and by group. {accounts} After {formatting.RAMIREZ}.",
         columns,
         rows,
         frozenset((row, column) for row in range(15, 19) for column in range(len(columns))),
@@ -103,9 +104,9 @@ def _seasons(scope: Scope, source: Source) -> Iterator[Plot]:
     np.add.at(counts, (bins.of(kept["time"]), (kept["whole"] - 1) // 5), 1)
     if np.count_nonzero(counts.any(axis=1)) > 1:
         yield Plot(
-            words.slug("sky-groups", source.instrument),
-            f"The three groups by {bins.per}, from {words.quoted(source.instrument)}",
-            f"The {words.skies(int(counts.sum()))} that did not fail quality control and have a type "
+            formatting.slug("sky-groups", source.instrument),
+            f"The three groups by {bins.per}, from {formatting.quoted(source.instrument)}",
+            f"The {formatting.skies(int(counts.sum()))} that did not fail quality control and have a type "
             f"from {source.quantity} by {source.method}. A blank {bins.per} has none.",
             season_figure(bins.edges, counts),
         )
@@ -128,23 +129,23 @@ def symmetry(scope: Scope) -> Iterator[Block]:
             continue
         drawn.add(instrument)
         yield Plot(
-            words.slug("symmetry", instrument),
-            f"Symmetry in the {quantity} of {words.quoted(instrument)}",
+            formatting.slug("symmetry", instrument),
+            f"Symmetry in the {quantity} of {formatting.quoted(instrument)}",
             "(a) How far apart the halves' types are. (b) The symmetric share of each type; a cross is none, and "
             f"a gap is a type that did not occur. {_accounts(scope, sources, 'lacks a type', *regions)} "
-            f"After {words.GARCIA}.",
+            f"After {formatting.GARCIA}.",
             symmetry_figure(skies),
         )
     rows = []
     for source, series in kept.items():
         same, judged = comparison.symmetry(series["whole"], series["left"], series["right"])
-        shares = map(words.percent, (same.sum(), *same), (judged.sum(), *judged))
+        shares = map(formatting.percent, (same.sum(), *same), (judged.sum(), *judged))
         rows.append((f"{source.instrument}, {source.quantity}", source.method, int(judged.sum()), *shares))
     yield Table(
         "symmetry",
         "Symmetric skies",
         "Of the skies that did not fail quality control and have a type for the whole and for both halves. A "
-        f"dash is a type that did not occur. After {words.GARCIA}.",
+        f"dash is a type that did not occur. After {formatting.GARCIA}.",
         [
             *(Column("Series"), Column("Method"), Column("Skies", ",d"), Column("Symmetric (%)", ".1f")),
             *(Column(str(number), ".0f", "Symmetric (%), by type of the whole sky") for number in cie.TYPES),

@@ -7,10 +7,10 @@ import sqlalchemy as sa
 
 from skystation import __version__, times
 from skystation.processing.sun import solar_day
-from skystation.report import words
+from skystation.report import formatting
 from skystation.report.blocks import Block, Cell, Column, Facts, Remark, Table
 from skystation.report.scope import Scope, extent
-from skystation.storage.calibrations import Book
+from skystation.storage.calibrations import CalibrationHistory
 from skystation.storage.notes import touching
 from skystation.storage.schema.core import notes, scans
 from skystation.storage.schema.irradiance import clock_results
@@ -18,14 +18,14 @@ from skystation.storage.schema.irradiance import clock_results
 
 def period(scope: Scope) -> str:
     """The period as it was asked for."""
-    start = "the first record" if scope.start <= times.BEGINNING else words.moment(scope.start)
+    start = "the first record" if scope.start <= times.BEGINNING else formatting.moment(scope.start)
     if scope.stop < times.END:
-        return f"From {start} up to {words.moment(scope.stop)} UTC"
+        return f"From {start} up to {formatting.moment(scope.stop)} UTC"
     return "The whole record" if scope.start <= times.BEGINNING else f"From {start} UTC to the last record"
 
 
 def _span(ends: tuple[int, int]) -> str:
-    return f"{words.moment(ends[0])} to {words.moment(ends[1])} UTC"
+    return f"{formatting.moment(ends[0])} to {formatting.moment(ends[1])} UTC"
 
 
 def summary(scope: Scope) -> Iterator[Block]:
@@ -39,7 +39,7 @@ def summary(scope: Scope) -> Iterator[Block]:
             "Period": period(scope),
             "First and last record": _span(scope.extent) if scope.extent else "None",
             "Days": "From one mean solar midnight to the next; a day counts if its noon is in the period",
-            "Made": f"{words.moment(times.now())[:16]} UTC, by skystation {__version__}",
+            "Made": f"{formatting.moment(times.now())[:16]} UTC, by skystation {__version__}",
         }
     )
     if scope.extent is None:
@@ -66,7 +66,7 @@ def _cautions(scope: Scope) -> Iterator[Remark]:
         if kinds := {kind: count for (kind, failed), count in scope.backlog.items() if failed == given_up}:
             total = sum(kinds.values())
             yield Remark(
-                f"Some results may be incomplete: {words.counted(total, 'job')} for this period "
+                f"Some results may be incomplete: {formatting.counted(total, 'job')} for this period "
                 f"({', '.join(sorted(kinds))}) {'is' if total == 1 else 'are'} {cure}.",
                 "caution",
             )
@@ -75,9 +75,13 @@ def _cautions(scope: Scope) -> Iterator[Remark]:
     )
     if midnights := sorted(set(scope.connection.scalars(query))):
         first, last = solar_day([midnights[0], midnights[-1]], scope.config.site.longitude).tolist()
-        when = words.date(first) if first == last else f"between {words.date(first)} and {words.date(last)}"
+        when = (
+            formatting.date(first)
+            if first == last
+            else f"between {formatting.date(first)} and {formatting.date(last)}"
+        )
         yield Remark(
-            f"On {words.counted(len(midnights), 'day')} ({when}) the time stamps do not follow the sun. The "
+            f"On {formatting.counted(len(midnights), 'day')} ({when}) the time stamps do not follow the sun. The "
             "clock, the longitude or a sensor's levelling may be wrong. These days are not left out.",
             "caution",
         )
@@ -110,25 +114,31 @@ def _instruments(scope: Scope, signals: dict[tuple[str, str], list[str]]) -> Tab
 
 
 def _calibrations(scope: Scope, signals: dict[tuple[str, str], list[str]]) -> Iterator[Block]:
-    book, plain = Book(scope.connection), 0
+    calibrations, plain = CalibrationHistory(scope.connection), 0
     first, last = scope.extent or (scope.start, scope.stop)
     rows: list[tuple[Cell, ...]] = []
     for instrument, quantity in signals:
-        periods = [each for each in book.periods(instrument, quantity) if each[0] <= last and each[1] > first]
+        periods = [
+            each for each in calibrations.periods(instrument, quantity) if each[0] <= last and each[1] > first
+        ]
         for start, stop, entry in periods:
             parameters = entry.model.model_dump(mode="json", exclude_defaults=True, exclude={"kind"})
             kind = entry.parameters["kind"]
             if kind == "linear" and not parameters and not entry.note and len(periods) == 1:
                 plain += 1
                 continue
-            since = "" if start <= times.BEGINNING else f"from {words.moment(start)}"
-            until = "" if stop >= times.END else f"to {words.moment(stop)}"
+            since = "" if start <= times.BEGINNING else f"from {formatting.moment(start)}"
+            until = "" if stop >= times.END else f"to {formatting.moment(stop)}"
             holds = f"{since} {until}".strip() or "throughout"
             source = ": ".join(filter(None, [entry.source, entry.note]))
-            rows.append((instrument, quantity, holds, kind, words.settings(parameters) or "defaults", source))
+            rows.append(
+                (instrument, quantity, holds, kind, formatting.settings(parameters) or "defaults", source)
+            )
     if rows:
         others = (
-            f" Not listed: {words.counted(plain, 'quantity', 'quantities')} taken as read." if plain else ""
+            f" Not listed: {formatting.counted(plain, 'quantity', 'quantities')} taken as read."
+            if plain
+            else ""
         )
         yield Table(
             "calibrations",
@@ -146,8 +156,8 @@ def _notes(scope: Scope) -> Block:
     query = sa.select(notes).where(touching(scope.start, scope.stop))
     rows = [
         (
-            words.moment(row.time),
-            words.moment(row.stop) if row.stop is not None else "not ended" if row.kind == "bad" else "",
+            formatting.moment(row.time),
+            formatting.moment(row.stop) if row.stop is not None else "not ended" if row.kind == "bad" else "",
             row.instrument or "whole station",
             *(row.kind, row.text, row.author),
         )
@@ -158,7 +168,7 @@ def _notes(scope: Scope) -> Block:
     return Table(
         "log-book",
         "Log book",
-        f"The operators' {words.counted(len(rows), 'note')} for this period, without withdrawn ones.",
+        f"The operators' {formatting.counted(len(rows), 'note')} for this period, without withdrawn ones.",
         [*map(Column, ("Time (UTC)", "Until", "Instrument", "Kind", "Note", "Author"))],
         rows,
     )

@@ -10,7 +10,7 @@ from skystation.figures.tilt import MOST_POINTS, errors_figure, model_label, sca
 from skystation.processing.tilt.evaluation import CLEAR_ABOVE, MAX_ZENITH, Score, evaluate
 from skystation.processing.tilt.models import MODELS, UNCONFIRMED
 from skystation.quantities import ERYTHEMAL, TILTED
-from skystation.report import words
+from skystation.report import formatting
 from skystation.report.blocks import Block, Cell, Column, Data, Plot, Remark, Table
 from skystation.report.scope import Scope
 from skystation.storage.channels import Channel
@@ -66,7 +66,7 @@ def _planes(scope: Scope) -> dict[tuple[str, bool], list[_Plane]]:
                 if (each[0].quantity in ERYTHEMAL, each[0].quantity in TILTED)
                 == (band == "erythemal", measured)
             ]
-            labels = [words.plane(tilt, azimuth) for _, tilt, azimuth, _ in own]
+            labels = [formatting.plane(tilt, azimuth) for _, tilt, azimuth, _ in own]
             if len(set(labels)) < len(labels):
                 labels = [
                     ", ".join(filter(None, [label, each[0].instrument, scope.interval(each[0])]))
@@ -103,15 +103,15 @@ def tilt(scope: Scope) -> Iterator[Block]:
         f"The {len(MODELS)} models turn the horizontal components into irradiance on a plane, as means over five "
         "minutes or the record's own longer interval. Minutes in which any input failed a test are left out. MBD, "
         "MAD and RMSD are the mean bias, mean absolute and root-mean-square deviations of model from measurement, "
-        f"in % of the measured mean. The formula of {words.listed(UNCONFIRMED)} is unconfirmed by a second source."
+        f"in % of the measured mean. The formula of {formatting.listed(UNCONFIRMED)} is unconfirmed by a second source."
     )
     for band in ("broadband", "erythemal"):
         measured, modelled = planes.get((band, True), []), planes.get((band, False), [])
         if band == "erythemal" and (measured or modelled):
             yield Remark(_ERYTHEMAL, "caution")
-        for part, shown in words.in_parts(measured, _PLANES):
+        for part, shown in formatting.in_parts(measured, _PLANES):
             yield from _measured(scope, band, part, shown)
-        for part, shown in words.in_parts(modelled, _PLANES):
+        for part, shown in formatting.in_parts(modelled, _PLANES):
             yield _modelled(scope, band, part, shown)
 
 
@@ -145,15 +145,14 @@ def _measured(scope: Scope, band: str, part: str, planes: Sequence[_Plane]) -> I
     low = {
         f"with a zenith angle of {MAX_ZENITH:g}° or more": sum(each.plane.stored for each in judged) - used
     }
-    accounts = (
-        f"{words.counted(used, 'mean')} on {words.counted(len(judged), 'plane')}. {words.left_out(low)}"
-    )
-    source = f"After {words.VALENCIA}." + (
+    on_planes = formatting.counted(len(judged), "plane")
+    accounts = f"{formatting.counted(used, 'mean')} on {on_planes}. {formatting.left_out(low)}"
+    source = f"After {formatting.VALENCIA}." + (
         " These models are unchecked in UV." if band == "erythemal" else ""
     )
     binned = max(len(each.best[1]) for each in judged) > MOST_POINTS
     yield Plot(
-        words.slug("tilt-scatter", band, part),
+        formatting.slug("tilt-scatter", band, part),
         f"Modelled against measured {band} irradiance",
         f"On each plane, the model with the least RMSD for all skies. The line is equality"
         f"{', and colour counts the values in a cell' if binned else ''}. {accounts} {source}",
@@ -162,9 +161,9 @@ def _measured(scope: Scope, band: str, part: str, planes: Sequence[_Plane]) -> I
         ),
     )
     yield Plot(
-        words.slug("tilt-errors", band, part),
+        formatting.slug("tilt-errors", band, part),
         f"The models' {band} errors",
-        f"{accounts} {_CLEAR} That holds for {words.counted(clear, 'mean')}. {source}",
+        f"{accounts} {_CLEAR} That holds for {formatting.counted(clear, 'mean')}. {source}",
         errors_figure({each.plane.label: each.scores for each in judged}),
     )
     for sky in ("all", "clear"):
@@ -173,7 +172,7 @@ def _measured(scope: Scope, band: str, part: str, planes: Sequence[_Plane]) -> I
         else:
             yield Remark(f"No {band} data for clear skies. {_CLEAR} None does, or GHI is missing.", "missing")
     yield Data(
-        words.slug("tilt-errors", band, part),
+        formatting.slug("tilt-errors", band, part),
         ["instrument", "band", "tilt", "azimuth", *Score._fields, "note"],
         [
             (
@@ -193,8 +192,10 @@ def _note(band: str, model: str) -> str:
 
 def _counts(means: dict[str, int]) -> str:
     if len(set(means.values())) == 1:
-        return words.counted(max(means.values()), "mean") + (" on each plane" if len(means) > 1 else "")
-    return words.listed(f"{words.counted(count, 'mean')} on {label}" for label, count in means.items())
+        return formatting.counted(max(means.values()), "mean") + (" on each plane" if len(means) > 1 else "")
+    return formatting.listed(
+        f"{formatting.counted(count, 'mean')} on {label}" for label, count in means.items()
+    )
 
 
 def _errors(band: str, part: str, sky: str, judged: list[_Judged], source: str) -> Table:
@@ -210,7 +211,7 @@ def _errors(band: str, part: str, sky: str, judged: list[_Judged], source: str) 
                 bold.add((place, len(row) - 1))
     counts = _counts({each.plane.label: _samples(each, sky) for each in judged})
     return Table(
-        words.slug("tilt-errors", band, sky, part),
+        formatting.slug("tilt-errors", band, sky, part),
         f"{band.capitalize()} errors for {sky} skies, in %",
         f"From {counts}, at zenith angles under {MAX_ZENITH:g}°. "
         f"{f'{_CLEAR} ' if sky == 'clear' else ''}The least RMSD on each plane is bold. {source}",
@@ -225,7 +226,7 @@ def _modelled(scope: Scope, band: str, part: str, planes: Sequence[_Plane]) -> T
     means = [scope.connection.execute(query.where(plane.rows())).one() for plane in planes]
     counts = _counts({plane.label: plane.stored for plane in planes})
     return Table(
-        words.slug("tilt-modelled", band, part),
+        formatting.slug("tilt-modelled", band, part),
         f"Mean {band} irradiance on planes that are only modelled, in W/m²",
         f"With no measurement there are no errors to give. These are averages by daylight, over {counts}."
         + (" These models are unchecked in UV." if band == "erythemal" else ""),

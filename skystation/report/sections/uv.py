@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from skystation.figures.uv import UvDays, uv_day_figure, uv_days_figure
 from skystation.processing.sun import solar_day
 from skystation.quantities import ERYTHEMAL
-from skystation.report import words
+from skystation.report import formatting
 from skystation.report.blocks import Block, Cell, Column, Data, Plot, Remark, Table
 from skystation.report.scope import Columns, Scope
 from skystation.storage.bulk import fetch_columns
@@ -62,13 +62,13 @@ def uv(scope: Scope) -> Iterator[Block]:
             "models. The form of that correction is unconfirmed.",
             "caution",
         )
-    for part, shown in words.in_parts(sensors, _SERIES):
+    for part, shown in formatting.in_parts(sensors, _SERIES):
         yield from _example(scope, sensors[0], shown, part)
         every = np.unique(np.concatenate([sensor.days["day"] for sensor in shown]))
         yield Plot(
-            words.slug("uv-days", part),
+            formatting.slug("uv-days", part),
             "Daily erythemal dose and highest UV index",
-            f"{words.counted(len(every), 'solar day')}. {_MEANING} Gaps are not filled, so an incomplete day's "
+            f"{formatting.counted(len(every), 'solar day')}. {_MEANING} Gaps are not filled, so an incomplete day's "
             "values are lower bounds. Night, and values that failed a test of their own, add nothing.",
             uv_days_figure({s.label: UvDays(*(s.days[name] for name in UvDays._fields)) for s in shown}),
         )
@@ -77,7 +77,7 @@ def uv(scope: Scope) -> Iterator[Block]:
         "uv-days",
         ["date", "instrument", "quantity", "dose_j_m2", "peak_uv_index", "coverage"],
         [
-            (words.date(day), sensor.channel.instrument, scope.quantity(sensor.channel), *values)
+            (formatting.date(day), sensor.channel.instrument, scope.quantity(sensor.channel), *values)
             for sensor in sensors
             for day, *values in zip(
                 *(sensor.days[name].tolist() for name in ("day", "dose", "peak_uv_index", "coverage")),
@@ -94,10 +94,10 @@ def _example(scope: Scope, leading: _Sensor, shown: Sequence[_Sensor], part: str
     if curves:
         kind = "complete day" if days["complete"].any() else "day"
         yield Plot(
-            words.slug("uv-index", part),
-            f"The UV index on {words.date(day)}",
-            f"The {kind} with the highest dose on {words.quoted(leading.label)}, from "
-            f"{words.counted(sum(len(hours) for hours, _ in curves.values()), 'mean')}. Values that failed a test "
+            formatting.slug("uv-index", part),
+            f"The UV index on {formatting.date(day)}",
+            f"The {kind} with the highest dose on {formatting.quoted(leading.label)}, from "
+            f"{formatting.counted(sum(len(hours) for hours, _ in curves.values()), 'mean')}. Values that failed a test "
             "of their own are left out.",
             uv_day_figure(curves),
         )

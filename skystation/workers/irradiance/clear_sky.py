@@ -22,15 +22,15 @@ from skystation.storage.schema.irradiance import clear_day_results, dni_hours
 from skystation.times import BEGINNING, DAY, END, HOUR, MINUTE
 from skystation.workers.irradiance.follow_on import months_over
 from skystation.workers.irradiance.stored import StoredMinutes, joined, method_id, rows_where
-from skystation.workers.job import Bench, Job, NewJob, Outcome, Replace
+from skystation.workers.job import Job, NewJob, OpenStation, Outcome, Replace
 
 
-def handle_minutes(job: Job, bench: Bench) -> Outcome:
-    config, outcome = bench.config, Outcome()
+def handle_minutes(job: Job, station: OpenStation) -> Outcome:
+    config, outcome = station.config, Outcome()
     months = months_over(job.start, job.stop)
     start, stop = months[0][0], months[-1][1]
     site, algorithm = config.site, config.qc.sun
-    with bench.database.read() as connection:
+    with station.database.read() as connection:
         settings = {"min_coverage": config.clearsky.min_coverage}
         method = method_id(connection, config, outcome, "clear-minutes", minutes.VERSION, settings)
         stored = StoredMinutes(connection, config, start - HOUR, stop + HOUR)
@@ -65,9 +65,9 @@ def handle_minutes(job: Job, bench: Bench) -> Outcome:
     return outcome
 
 
-def handle_hours(job: Job, bench: Bench) -> Outcome:
-    config, outcome = bench.config, Outcome()
-    with bench.database.read() as connection:
+def handle_hours(job: Job, station: OpenStation) -> Outcome:
+    config, outcome = station.config, Outcome()
+    with station.database.read() as connection:
         settings = config.clearsky.model_dump(mode="json", exclude={"enabled"})
         method = method_id(connection, config, outcome, "clear-hours", hours.VERSION, settings)
         either = sa.union(sa.select(dni_hours.c.channel), sa.select(clear_day_results.c.channel))

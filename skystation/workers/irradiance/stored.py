@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from sqlalchemy import Connection
 
 from skystation import times
+from skystation.arrays import Floats
 from skystation.config.station import Config
 from skystation.processing.quality.flags import at_fault
-from skystation.processing.statistics import Floats, Series
+from skystation.processing.statistics import Series
 from skystation.processing.sun_path import SunPath
 from skystation.storage.bulk import fetch_columns
 from skystation.storage.channels import Channel, read_channels

@@ -15,18 +15,18 @@ from skystation.storage.channels import Channel
 from skystation.times import HOUR, MINUTE
 from skystation.workers.irradiance.stored import StoredMinutes, Table, joined, method_id, rows_where
 from skystation.workers.irradiance.uv import CorrectedMinutes
-from skystation.workers.job import Bench, Job, Outcome, Replace
+from skystation.workers.job import Job, OpenStation, Outcome, Replace
 
 _PERIOD = 5 * MINUTE
 
 
-def handle(job: Job, bench: Bench) -> Outcome:
-    config, outcome, parts = bench.config, Outcome(), []
+def handle(job: Job, station: OpenStation) -> Outcome:
+    config, outcome, parts = station.config, Outcome(), []
     bands = (
         config.tilt.applied(planes.BROADBAND, config.qc.solar_constant),
         config.uv.applied(planes.ERYTHEMAL, config.uv.extraterrestrial),
     )
-    with bench.database.read() as connection:
+    with station.database.read() as connection:
         minutes = CorrectedMinutes(connection, config, job.start - _PERIOD, job.stop + _PERIOD)
         for band in bands:
             tables = [_model(minutes, config, band, *target) for target in _targets(minutes, config, band)]

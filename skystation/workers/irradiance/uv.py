@@ -10,12 +10,12 @@ from skystation.processing.shadow_band import site_factor
 from skystation.processing.statistics import Series
 from skystation.processing.sun import solar_midnight
 from skystation.quantities import ERYTHEMAL
-from skystation.storage.calibrations import Book
+from skystation.storage.calibrations import CalibrationHistory
 from skystation.storage.channels import Channel
 from skystation.times import DAY, HOUR, iso
 from skystation.workers.irradiance.follow_on import solar_days_over
 from skystation.workers.irradiance.stored import Screen, StoredMinutes, method_id
-from skystation.workers.job import Bench, Job, Outcome, Replace
+from skystation.workers.job import Job, OpenStation, Outcome, Replace
 
 
 class CorrectedMinutes(StoredMinutes):
@@ -23,7 +23,7 @@ class CorrectedMinutes(StoredMinutes):
 
     def __init__(self, connection: Connection, config: Config, start: int, stop: int) -> None:
         super().__init__(connection, config, start, stop)
-        self._book = Book(connection)
+        self._calibrations = CalibrationHistory(connection)
 
     def series(self, channel: Channel, screen: Screen = at_fault) -> Series:
         series, settings = super().series(channel, screen), self._config.uv
@@ -33,7 +33,7 @@ class CorrectedMinutes(StoredMinutes):
         if partner is None:
             return series
         sun, geometric = self.sun(series), np.full(len(series.time), np.nan)
-        for start, stop, entry in self._book.periods(channel.instrument, channel.quantity):
+        for start, stop, entry in self._calibrations.periods(channel.instrument, channel.quantity):
             if band := getattr(entry.model, "shadow_band", None):
                 during = (series.time >= start) & (series.time < stop)
                 geometric[during] = band.factor(sun.middle[during], sun.site)
@@ -43,11 +43,11 @@ class CorrectedMinutes(StoredMinutes):
         return series._replace(value=np.where(np.isnan(geometric), series.value, reading * factor))
 
 
-def handle(job: Job, bench: Bench) -> Outcome:
-    config, outcome, rows = bench.config, Outcome(), []
+def handle(job: Job, station: OpenStation) -> Outcome:
+    config, outcome, rows = station.config, Outcome(), []
     site = config.site
     start, stop = solar_days_over(job.start, job.stop, site.longitude)
-    with bench.database.read() as connection:
+    with station.database.read() as connection:
         used = {"max_pause", "shadow_band_coefficients", "extraterrestrial"}
         method = method_id(
             connection, config, outcome, "uv", uv.VERSION, config.uv.model_dump(mode="json", include=used)

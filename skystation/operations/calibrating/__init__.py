@@ -1,0 +1,1 @@
+"""Finds calibrations from a station's record, and stores them with their dates."""

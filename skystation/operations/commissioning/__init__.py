@@ -1,0 +1,1 @@
+"""Getting instruments to work: `scan`, `check`, `support`, and the replay of its traces."""

@@ -1,0 +1,257 @@
+"""Brings folders of old camera frames into a station, as brackets."""
+
+import shutil
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import tzinfo
+from pathlib import Path
+
+import sqlalchemy as sa
+
+from skystation import times
+from skystation.config.station import Config
+from skystation.errors import InputError
+from skystation.files import atomic, make_directory, safe_name, sha256_of
+from skystation.formats.exif import JPEG_SUFFIXES, RAW_SUFFIXES, FrameInfo, read_frame_info, zone_notes
+from skystation.processing.imaging.camera import CameraCalibration
+from skystation.processing.imaging.shutter import shutter_label, true_times
+from skystation.records import Bracket, Event, Frame, Signal
+from skystation.storage import image_archive, jobs
+from skystation.storage.calibrations import CalibrationHistory, declare
+from skystation.storage.database import Database
+from skystation.storage.events import store_events
+from skystation.storage.schema.core import frames
+from skystation.storage.sky_records import span_of, store_bracket
+
+DEFAULT_INSTRUMENT = "imported-camera"
+#: A longer pause between two exposures starts a new bracket.
+LONGEST_PAUSE = 20 * times.SECOND
+
+_LISTED = 10
+
+
+@dataclass
+class BracketImport:
+    instrument: str
+    #: Brackets and frames that were added, and frames that were there already.
+    brackets: int = 0
+    frames: int = 0
+    known: int = 0
+    #: Why files were left out.
+    refused: list[str] = field(default_factory=list)
+    calibrated: bool = True
+    dry_run: bool = False
+    #: What the user should know about how the frames were read.
+    notes: list[str] = field(default_factory=list)
+
+    def summary(self) -> str:
+        added = "would be added" if self.dry_run else "added"
+        line = f'{self.brackets:,} bracket(s) of {self.frames:,} frame(s) {added} to "{self.instrument}"'
+        line += f", {self.known:,} frame(s) already there" if self.known else ""
+        if self.frames and not self.calibrated:
+            line += "; they get sky types once `skystation calibrate camera` has found this camera's circle"
+        return line
+
+
+@dataclass(frozen=True)
+class _Shot:
+    """One release of the shutter: a RAW file, a JPEG, or both."""
+
+    time: int
+    files: list[FrameInfo]
+
+    @property
+    def setting(self) -> tuple[float | None, ...]:
+        return self.files[0].shutter, self.files[0].iso, self.files[0].aperture
+
+    @property
+    def end(self) -> int:
+        return self.time + round((self.files[0].shutter or 0) * times.SECOND)
+
+
+def is_frame(path: Path) -> bool:
+    return path.suffix.lower() in RAW_SUFFIXES + JPEG_SUFFIXES
+
+
+def frame_files(paths: Sequence[Path]) -> list[Path]:
+    """The files named, and the frames in the folders named, without hidden ones. Each appears once."""
+    found: dict[Path, Path] = {}
+    for path in paths:
+        inside = (
+            [file for file in path.rglob("*") if is_frame(file) and file.is_file()] if path.is_dir() else []
+        )
+        visible = [
+            file for file in inside if not any(p.startswith(".") for p in file.relative_to(path).parts)
+        ]
+        for file in sorted(visible) if path.is_dir() else [path]:
+            found.setdefault(file.resolve(), file)
+    return list(found.values())
+
+
+def _timed(path: Path, zone: tzinfo | None, given: int | None) -> tuple[int, FrameInfo]:
+    info = read_frame_info(path)
+    time = info.time(zone) if given is None else given
+    if not info.shutter:
+        raise InputError(f"{path} is damaged, or does not record its exposure time")
+    if time is None and not info.taken:
+        raise InputError(f"{path} does not record when it was taken: import its bracket alone, with --time")
+    if time is None:
+        raise InputError(f"{path}: the camera's clock says {info.taken} with no time zone; give --timezone")
+    if not times.BEGINNING < time < times.now() + times.DAY:
+        raise InputError(f"{path}: its time, {info.taken or times.iso(time)}, cannot be right")
+    return time, info
+
+
+def _shots(paths: Sequence[Path], zone: tzinfo | None, given: int | None, refused: list[str]) -> list[_Shot]:
+    together: dict[tuple[int, str], list[FrameInfo]] = defaultdict(list)
+    for path in frame_files(paths):
+        try:
+            time, info = _timed(path, zone, given)
+            together[time, path.stem].append(info)
+        except InputError as error:
+            refused.append(str(error))
+        except OSError as error:
+            refused.append(f"{path}: {error.strerror or error}")
+    if len(refused) > _LISTED:
+        refused[_LISTED:] = [f"{len(refused) - _LISTED:,} more frame(s) were refused"]
+    shots = [_Shot(time, files) for (time, _), files in sorted(together.items())]
+    if len(cameras := {shot.files[0].camera for shot in shots} - {""}) > 1:
+        raise InputError(
+            f"the frames come from {' and '.join(sorted(cameras))}: import each under its own --instrument"
+        )
+    return shots
+
+
+def _continues(group: Sequence[_Shot], shot: _Shot) -> bool:
+    """A station's names say which frames belong together.
+
+    Any other bracket ends at a pause, or where one of its exposures comes round again.
+    """
+    named, named_before = shot.files[0].station_time, group[-1].files[0].station_time
+    if named is not None or named_before is not None:
+        return named == named_before
+    repeats = any(other.setting == shot.setting for other in group)
+    return not repeats and shot.time - group[-1].end <= LONGEST_PAUSE
+
+
+def _group(shots: Sequence[_Shot]) -> Iterator[list[_Shot]]:
+    group: list[_Shot] = []
+    for shot in shots:
+        if group and not _continues(group, shot):
+            yield group
+            group = []
+        group.append(shot)
+    if group:
+        yield group
+
+
+def _copy(source: Path, target: Path, sha256: str, reserve: int) -> None:
+    make_directory(target.parent)
+    if shutil.disk_usage(target.parent).free < reserve + source.stat().st_size:
+        raise InputError(
+            "the disk is down to storage.reserve: make room, and the same command goes on from here"
+        )
+    with atomic(target) as partial:
+        shutil.copyfile(source, partial)
+        if sha256_of(partial) != sha256:
+            raise InputError(f"{source} changed, or was misread, while it was copied: import it again")
+
+
+def _import_group(
+    config: Config, database: Database, group: list[_Shot], planned: int, result: BracketImport
+) -> None:
+    name, start = result.instrument, group[0].time
+    with database.read() as connection:
+        # A day either side also finds frames that were imported before under another time zone.
+        nearby = sa.select(frames.c.sha256, frames.c.time).where(
+            span_of(frames, start - times.DAY, start + times.DAY, name)
+        )
+        stored = {row.sha256: row.time for row in connection.execute(nearby)}
+    seconds = true_times([shot.files[0].shutter or 0 for shot in group])
+    files = {
+        sha256_of(info.path): (shot, exposure, info)
+        for shot, exposure in zip(group, seconds, strict=True)
+        for info in shot.files
+    }
+    # Frames that complete a bracket already there join it.
+    time = min((stored[sha256] for sha256 in files if sha256 in stored), default=start)
+    if abs(time - start) > 10 * times.MINUTE:
+        raise InputError(
+            f"{group[0].files[0].path} is already stored at {times.iso(time)}, not {times.iso(start)}: check --timezone"
+        )
+    new, sources = [], []
+    for sha256, (shot, exposure, info) in files.items():
+        if sha256 in stored:
+            result.known += 1
+            continue
+        ending = f"{safe_name(info.path.stem)[:60]}_{sha256[:8]}{info.path.suffix.lower()}"
+        path = f"{image_archive.bracket_stem(name, time)}_{ending}"
+        sources.append(info.path)
+        size, label = info.path.stat().st_size, shutter_label(info.shutter or exposure)
+        new.append(
+            Frame(path, info.format, sha256, size, shot.time, label, exposure, info.iso, info.aperture)
+        )
+    if new and not result.dry_run:
+        for source, frame in zip(sources, new, strict=True):
+            _copy(source, config.storage.images / frame.path, frame.sha256, config.storage.reserve)
+        settings = {"camera": group[0].files[0].camera, "imported": True}
+        bracket = Bracket(name, time, group[-1].end, new, max(planned, len(group)), settings=settings)
+        with database.write() as connection:
+            store_bracket(connection, bracket, jobs.BULK)
+    result.brackets += time not in stored.values()
+    result.frames += len(new)
+
+
+def _declare(config: Config, database: Database, name: str) -> bool:
+    """Make sure that the camera has a calibration. Returns whether any of its calibrations has a circle."""
+    configured = [
+        signal for one in config.instruments for signal in one.signals() if signal.instrument == name
+    ]
+    with database.write() as connection:
+        book = CalibrationHistory(connection)
+        kinds = {signal.calibration["kind"] for signal in configured}
+        kinds |= {book.history(*key)[0].parameters["kind"] for key in book.signals() if key[0] == name}
+        if kinds - {"camera"}:
+            raise InputError(f'"{name}" is not a camera: choose another name with --instrument')
+        fresh = Signal(name, "", calibration=CameraCalibration().model_dump(mode="json"))
+        declare(connection, configured[0] if configured else fresh, source="import")
+        return any(entry.parameters["circle"] for entry in CalibrationHistory(connection).history(name))
+
+
+def import_brackets(
+    config: Config,
+    database: Database,
+    paths: Sequence[Path],
+    *,
+    instrument: str | None = None,
+    timezone: tzinfo | None = None,
+    time: int | None = None,
+    dry_run: bool = False,
+) -> BracketImport:
+    """Copy frames, or folders of them, into the archive and store their brackets. Doing so again adds nothing.
+
+    `timezone` is that of the camera's clock, for frames that do not record theirs. `time` is the start of a
+    single bracket, in place of whatever its frames record.
+    """
+    result = BracketImport(instrument or DEFAULT_INSTRUMENT, dry_run=dry_run)
+    groups = list(_group(_shots(paths, timezone, time, result.refused)))
+    if not groups:
+        return result
+    if time is not None and groups[1:]:
+        raise InputError(f"--time is for one bracket, and the exposures of these frames make {len(groups)}")
+    if time is None:
+        result.notes += zone_notes([shot.files[0] for group in groups for shot in group], timezone)
+    result.calibrated = dry_run or _declare(config, database, result.instrument)
+    usual = Counter(map(len, groups)).most_common(1)[0][0]
+    try:
+        for group in groups:
+            _import_group(config, database, group, usual, result)
+    except InputError as error:
+        result.refused.append(str(error))
+    if result.frames and not dry_run:
+        with database.write() as connection:
+            store_events(
+                connection, [Event(times.now(), "info", result.instrument, "import", result.summary())]
+            )
+    return result

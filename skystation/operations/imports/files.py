@@ -1,0 +1,205 @@
+"""Brings existing files into a station: irradiance files, scanner files and old brackets."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from skystation import times
+from skystation.config.station import Config
+from skystation.errors import InputError
+from skystation.formats import text
+from skystation.formats.eko import EkoFile, looks_like_eko
+from skystation.formats.hints import Hints
+from skystation.formats.irradiance.reader import SAME_SITE, distance, site_text
+from skystation.model import Site
+from skystation.operations.imports.series import SeriesWriter, open_series, readings
+from skystation.processing.sky.scanner import ScannerCalibration
+from skystation.records import Event, Signal
+from skystation.storage import jobs
+from skystation.storage.calibrations import declare
+from skystation.storage.database import Database
+from skystation.storage.events import store_events
+from skystation.storage.samples import Stored
+from skystation.storage.sky_records import store_scans
+
+#: Default names. They do not depend on a file's name or format, so a copy of a file is known as a repeat.
+SERIES_INSTRUMENT = "imported"
+SCAN_INSTRUMENT = "imported-scanner"
+
+_DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".gz")
+_SCANS_PER_COMMIT = 200
+
+
+@dataclass
+class Report:
+    """What became of one file. It is up to date after every commit, so also when the import is cut short."""
+
+    path: Path
+    #: If set, `stored.added` counts what was read, and nothing was stored.
+    dry_run: bool = False
+    format: str = ""
+    instrument: str = ""
+    #: What `stored` counts.
+    noun: str = "value"
+    stored: Stored = field(default_factory=Stored)
+    first: int = times.END
+    last: int = times.BEGINNING
+    notes: list[str] = field(default_factory=list)
+    #: Why the file, or the rest of it, was refused.
+    error: str = ""
+
+    def add(self, stored: Stored, first: int, last: int) -> None:
+        self.stored += stored
+        self.first, self.last = min(self.first, first), max(self.last, last)
+
+    def summary(self) -> str:
+        """One line; empty if nothing was read."""
+        if self.first > self.last:
+            return ""
+        added, repeated = self.stored.added, self.stored.repeated
+        verb = "read, not stored, for" if self.dry_run else "added to"
+        return (
+            f'{self.path}: {added:,} {self.noun}{"" if added == 1 else "s"} {verb} "{self.instrument}"'
+            + (f", {repeated:,} already there" if repeated else "")
+            + f" ({self.format}, {times.iso(self.first)} to {times.iso(self.last)})"
+        )
+
+    def conflicts(self) -> str:
+        """Empty if there were none."""
+        count = self.stored.conflicting
+        if not count:
+            return ""
+        return (
+            f"{self.path}: {count:,} conflicting {self.noun}{'' if count == 1 else 's'} kept aside in "
+            f"`conflicts`, and nothing overwritten; {self.stored.first_conflict}"
+        )
+
+
+def sort_out(paths: Sequence[Path]) -> tuple[list[Path], list[Path]]:
+    """Data files, and frames or folders of frames. A folder with no frames stands for its data files."""
+    files, frames = [], []
+    for path in paths:
+        if path.suffix.lower() in _DATA_SUFFIXES and not path.is_dir():
+            files.append(path)
+            continue
+        from skystation.operations.imports.brackets import is_frame  # loads the image libraries
+
+        inside = sorted(_visible(path)) if path.is_dir() else []
+        if any(map(is_frame, inside or [path])):
+            frames.append(path)
+        else:
+            files += [file for file in inside if file.suffix.lower() in _DATA_SUFFIXES] or [path]
+    return files, frames
+
+
+def _visible(folder: Path) -> Iterator[Path]:
+    for path in folder.rglob("*"):
+        if path.is_file() and not any(part.startswith(".") for part in path.relative_to(folder).parts):
+            yield path
+
+
+@dataclass(frozen=True)
+class Importer:
+    config: Config
+    database: Database
+    hints: Hints = field(default_factory=Hints)
+    #: None for the default name of each kind of file.
+    instrument: str | None = None
+    #: Import also what was measured far from the station.
+    any_site: bool = False
+    #: Read everything and report, but store nothing.
+    dry_run: bool = False
+
+    def run(self, report: Report, advance: Callable[[float], None] = lambda fraction: None) -> None:
+        """Import `report.path`. What is wrong with the file goes into the report, and is not raised."""
+        report.dry_run = self.dry_run
+        try:
+            if report.path.is_dir():
+                raise InputError(f"{report.path} holds no frames and no {', '.join(_DATA_SUFFIXES)} files")
+            if looks_like_eko(text.head(report.path, 40)):
+                self._scans(report)
+            else:
+                self._series(report, advance)
+        except InputError as error:
+            report.error = str(error) if str(report.path) in str(error) else f"{report.path}: {error}"
+        except OSError as error:
+            report.error = f"{report.path}: {error.strerror or error}"
+        if report.stored.added and not self.dry_run:
+            event = Event(times.now(), "info", report.instrument, "import", report.summary())
+            with self.database.write() as connection:
+                store_events(connection, [event])
+
+    def _name(self, default: str) -> str:
+        if self.instrument is None and any(one.name == default for one in self.config.instruments):
+            raise InputError(
+                f'the station has a live instrument "{default}": choose a name with --instrument'
+            )
+        return self.instrument or default
+
+    def _check_site(self, own: Site | None, report: Report) -> None:
+        """The sun is computed for the station, so results for another place would be wrong."""
+        station = self.config.site
+        given = {key: getattr(self.hints, key) for key in ("latitude", "longitude")}
+        given = {key: value for key, value in given.items() if value is not None}
+        site = (own or station.model_copy(update={"name": "the site given"})).model_copy(update=given)
+        if (apart := distance(site, station)) <= SAME_SITE:
+            return
+        where = (
+            f"{report.path} is from {site_text(site)}, {apart:,.0f} km from the station, {site_text(station)}"
+        )
+        if not self.any_site:
+            raise InputError(f"{where}: use a station at that site, or --any-site to import it anyway")
+        report.notes.append(f"{where}; its results are computed with the station's sun")
+
+    def _series(self, report: Report, advance: Callable[[float], None]) -> None:
+        report.instrument = self._name(SERIES_INSTRUMENT)
+        source = open_series(self.database, report.instrument, report.path, self.hints)
+        report.format = source.format
+        try:
+            self._check_site(source.site, report)
+            writer = SeriesWriter(self.database, self.config.site, report.instrument)
+            for chunk in source.chunks:
+                if found := readings(report.instrument, chunk, source.notes):
+                    counted = Stored(added=sum(len(series.time) for _, series in found))
+                    first = min(int(series.time[0]) for _, series in found)
+                    last = max(int(series.time[-1]) for _, series in found)
+                    report.add(counted if self.dry_run else writer.store(found), first, last)
+                advance(chunk.fraction)
+        finally:
+            report.notes += [f"{report.path}: {note}" for note in source.notes]
+        if not report.summary():
+            raise InputError(f"{report.path}: it has no value that can be stored")
+
+    def _scanner(self, name: str) -> Signal:
+        declared = (signal for one in self.config.instruments if one.name == name for signal in one.signals())
+        own = next((signal for signal in declared if signal.calibration.get("kind") == "scanner"), None)
+        return own or Signal(name, "", calibration=ScannerCalibration().model_dump(mode="json"))
+
+    def _scans(self, report: Report) -> None:
+        report.format, report.noun, report.instrument = "EKO", "scan", self._name(SCAN_INSTRUMENT)
+        file = EkoFile(report.path, report.instrument, self.hints.timezone, self.hints.dayfirst)
+        scans = iter(file)
+        try:
+            while batch := list(islice(scans, _SCANS_PER_COMMIT)):
+                if not report.summary():
+                    self._check_site(_site_of(file), report)
+                stored = Stored(added=len(batch))
+                if not self.dry_run:
+                    with self.database.write() as connection:
+                        declare(connection, self._scanner(report.instrument), source="import")
+                        stored = store_scans(connection, batch, jobs.BULK)
+                report.add(stored, min(scan.time for scan in batch), max(scan.time for scan in batch))
+        finally:
+            report.notes += file.summary()
+
+
+def _site_of(file: EkoFile) -> Site | None:
+    try:
+        return Site.model_validate(
+            {"name": "its header's site", "latitude": file.latitude, "longitude": file.longitude}
+        )
+    except ValidationError:
+        return None

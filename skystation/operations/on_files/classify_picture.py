@@ -1,0 +1,60 @@
+"""Classifies a picture file, with no station."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from skystation.arrays import Floats
+from skystation.errors import InputError
+from skystation.formats.hints import Hints
+from skystation.processing.sky.parameters import SkyParameters
+from skystation.processing.sky.result import METHODS, SkyType
+
+_PICTURES = (".hdr", ".pic", ".exr")
+_FRAMES = (".cr2", ".cr3", ".dng", ".nef", ".arw", ".jpg", ".jpeg", ".png", ".tif", ".tiff", ".bmp", ".pgm")
+
+
+@dataclass(frozen=True)
+class ClassifiedImage:
+    time: int | None
+    #: Azimuth and elevation in degrees.
+    sun: tuple[float, float]
+    answers: list[SkyType]
+    #: The 145 patches in the order of `patches.AZIMUTH`; NaN where masked.
+    scan: Floats
+    notes: list[str]
+
+
+def is_image(path: Path) -> bool:
+    """Whether a file is a picture or a camera frame, and so no table of readings."""
+    return path.suffix.lower() in _PICTURES + _FRAMES
+
+
+def classify_image(
+    path: Path,
+    hints: Hints,
+    *,
+    sun: tuple[float, float] | None = None,
+    methods: Sequence[str] | None = None,
+    parameters: SkyParameters | None = None,
+) -> ClassifiedImage:
+    """Every method's answer, or those of `methods`, for a ``.hdr`` or ``.exr`` fisheye."""
+    # Imported here so that classifying scans does not wait for OpenCV.
+    from skystation.formats.pictures import locate, read_picture
+    from skystation.processing.imaging.classify import classify_picture
+
+    if path.suffix.lower() in _FRAMES:
+        raise InputError(
+            f"{path} is a single frame: make a picture of its bracket with `skystation merge` first"
+        )
+    picture = locate(
+        read_picture(path), sun=sun, time=hints.moment(), latitude=hints.latitude, longitude=hints.longitude
+    )
+    if picture.sun is None:
+        lacking = ["--time"] * (picture.time is None) + ["--latitude and --longitude"] * (
+            picture.site is None
+        )
+        raise InputError(f"{path} does not say where the sun is: give --sun, or {' with '.join(lacking)}")
+    found = classify_picture(picture, picture.sun, methods or METHODS, parameters)
+    notes = [f"{path}: {problem}" for problem in picture.problems]
+    return ClassifiedImage(picture.time, picture.sun, found.answers, found.scan, notes)

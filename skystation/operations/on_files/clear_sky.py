@@ -1,0 +1,75 @@
+"""The tables of `skystation clearsky`."""
+
+import numpy as np
+
+from skystation.errors import InputError
+from skystation.operations.on_files.record import Record, Table, from_rows, stamps
+from skystation.processing.clearsky.ab_model import derive_bounds
+from skystation.processing.clearsky.hours import clear_hours
+from skystation.processing.clearsky.minutes import clear_minutes, compare, minutes_per_hour
+from skystation.processing.statistics import Series, bin_start, period_means
+from skystation.times import HOUR, MINUTE, span_text
+
+
+def hours(record: Record) -> Table:
+    record.require_short_intervals()
+    settings, dni = record.settings, record.sound(record.column("dni"))
+    days = clear_hours(dni, record.site, settings.clearsky, settings.qc.sun)
+    needed = f"{settings.clearsky.min_coverage:.0%}"
+    if not days:
+        raise InputError(f"{record.name}: no hour has sound dni for {needed} of its length")
+    time = np.concatenate([day.time for day in days])
+    if skipped := len(np.setdiff1d(bin_start(dni.time, dni.duration, HOUR), time)):
+        record.notes.append(
+            f"hours left out for having dni for less than {needed} of their length: {skipped:,}"
+        )
+    if not any(day.fitted for day in days):
+        record.notes.append("no day could be fitted within the bounds, so all use the starting curve")
+    if refused := sum(day.out_of_bounds for day in days):
+        record.notes.append(
+            f"{refused:,} of {refused + sum(day.fitted for day in days):,} days with sun keep an earlier curve, as "
+            "their own is out of bounds: if they are many, see --derive-bounds"
+        )
+    counts = [len(day.time) for day in days]
+    return {
+        "time": stamps(time),
+        "dni": np.concatenate([day.dni for day in days]).round(3),
+        "dni_clear": np.concatenate([day.dni_clear for day in days]).round(3),
+        "clear": np.concatenate([day.clear for day in days]),
+        "a": np.repeat([day.pair.a for day in days], counts),
+        "b": np.repeat([day.pair.b for day in days], counts),
+        "fitted": np.repeat([day.fitted for day in days], counts),
+    }
+
+
+def _clear_minutes(record: Record) -> tuple[Series, Series]:
+    if record.interval > MINUTE:
+        raise InputError(
+            f"{record.name}: Reno and Hansen's method needs ghi every minute, not every {span_text(record.interval)}"
+        )
+    ghi = period_means(record.sound(record.column("ghi")), MINUTE, min_coverage=0, max_pause=0)
+    return ghi, clear_minutes(ghi, record.site, record.settings.qc.sun)
+
+
+def minutes(record: Record) -> Table:
+    ghi, clear = _clear_minutes(record)
+    return {"time": stamps(ghi.time), "ghi": ghi.value, "clear": clear.value == 1}
+
+
+def comparison(record: Record) -> Table:
+    _, clear = _clear_minutes(record)
+    judged = hours(record)
+    time = np.asarray(judged["time"]).astype("datetime64[ms]").astype(np.int64)
+    counts = minutes_per_hour(time, clear, record.site, record.settings.qc.sun)
+    listed = [
+        row._replace(percent=round(row.percent, 1)) for row in compare(np.asarray(judged["clear"]), counts)
+    ]
+    return from_rows(
+        ("fewest_minutes", "most_minutes", "hours", "percent_clear", "paper_percent_clear"), listed
+    )
+
+
+def bounds(record: Record) -> Table:
+    record.require_short_intervals()
+    found = derive_bounds(record.sound(record.column("dni")), record.site, record.settings.qc.sun)
+    return from_rows(("parameter", "lower", "upper"), [("a", *found.a_bounds), ("b", *found.b_bounds)])

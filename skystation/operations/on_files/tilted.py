@@ -1,0 +1,139 @@
+"""The tables of `skystation tilt`."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from skystation.errors import InputError
+from skystation.operations.on_files.record import Record, Table, from_rows, stamps
+from skystation.processing import uv
+from skystation.processing.quality.flags import Flags
+from skystation.processing.statistics import Series
+from skystation.processing.tilt import planes
+from skystation.processing.tilt.evaluation import clearness, evaluate
+from skystation.processing.tilt.models import UNCONFIRMED
+from skystation.processing.tilt.planes import Plane, Transposed
+from skystation.quantities import ERYTHEMAL
+from skystation.times import DAY, iso
+
+_ROWS_AT_ONCE = 10_000
+
+
+def _note(model: str) -> str:
+    return "unconfirmed" if model in UNCONFIRMED else ""
+
+
+class Tilter:
+    """Applies some models to one band of a record. Without an `albedo`, the file's serves, or else the setting."""
+
+    def __init__(self, record: Record, erythemal: bool, models: Sequence[str], albedo: float | None) -> None:
+        record.require_short_intervals()
+        settings = record.settings
+        band = (
+            settings.uv.applied(planes.ERYTHEMAL, settings.uv.extraterrestrial)
+            if erythemal
+            else settings.tilt.applied(planes.BROADBAND, settings.qc.solar_constant)
+        )
+        self._record, self._models = record, models
+        self._band = band if albedo is None else band._replace(albedo=albedo)
+        self._albedo = record.albedo if albedo is None and not erythemal else None
+
+    def _flags(self) -> Flags:
+        """Those of the horizontal components, which must be enough for the models."""
+        record, components = self._record, self._band.components
+        present = [quantity for quantity in components if quantity in record.values]
+        if len(present) < 2:
+            wanted = " and ".join(components) if len(components) == 2 else "two of ghi, dhi and dni"
+            lacking = next(quantity for quantity in components if quantity not in present)
+            other = (
+                "add --erythemal for UV, or " if self._band.beam and "uver_diffuse" in record.values else ""
+            )
+            raise InputError(
+                f"{record.name}: the {self._band.name} models need {wanted}, and there is "
+                f"{f'only {present[0]}' if present else 'none'}; {other}name a column with --column {lacking}=NAME"
+            )
+        return Flags.combined(record.flags[quantity] for quantity in present)
+
+    def _transpose(self, plane: Plane) -> Transposed:
+        record = self._record
+        return planes.transpose(record.values, record.sun, plane, self._band, self._models, self._albedo)
+
+    def modelled(self, plane: Plane) -> Iterator[Table]:
+        """One row for each time and model, in batches. `qc` is the verdict on the horizontal components."""
+        verdict, result, models = self._flags().verdict(), self._transpose(plane), self._models
+        time, digits = stamps(self._record.sun.start), 3 if self._band.name == "broadband" else 7
+        for first in range(0, len(time), _ROWS_AT_ONCE):
+            part = slice(first, first + _ROWS_AT_ONCE)
+            sky = np.column_stack([result.sky[model][part] for model in models]).ravel()
+            beam, ground = (np.repeat(column[part], len(models)) for column in (result.beam, result.ground))
+            table = {
+                "time": np.repeat(time[part], len(models)),
+                "model": np.resize(models, len(sky)),
+                "poa_global": (beam + sky + ground).round(digits),
+                "poa_direct": beam.round(digits),
+                "poa_sky_diffuse": sky.round(digits),
+                "poa_ground_diffuse": ground.round(digits),
+                "qc": np.repeat(verdict[part], len(models)),
+                "note": np.tile([_note(model) for model in models], len(sky) // len(models)),
+            }
+            yield table | ({} if self._band.beam else {"uv_index": uv.uv_index(beam + sky + ground).round(3)})
+
+    def errors(self, plane: Plane | None, max_zenith: float) -> Table:
+        """Each model's deviation from each measured plane. `plane` is that of a column which names none."""
+        record, band, failed = self._record, self._band, self._flags().failed != 0
+        tilted = [column for column in record.columns if column.quantity == band.tilted]
+        measured = [(column, Plane(*angles)) for column in tilted if (angles := column.plane or plane)]
+        if not measured or len(measured) < len(tilted):
+            raise InputError(
+                f"{record.name}: to evaluate the models, name each measured plane's column with "
+                f"--column {band.tilted}=NAME and its plane with --plane NAME=TILT,AZIMUTH"
+            )
+        ghi = (
+            record.sound(record.column("ghi")).value
+            if "ghi" in record.values
+            else np.full(len(failed), np.nan)
+        )
+        if np.isnan(ghi).all():
+            record.notes.append("without ghi, no sky counts as clear")
+        kt_prime, listed = clearness(ghi, record.sun, record.settings.qc.solar_constant), []
+        for column, angles in measured:
+            result = self._transpose(angles)
+            truth = np.where(failed | (column.flags.failed != 0), np.nan, column.values)
+            totals = {model: result.total(model) for model in self._models}
+            for model, sky, count, *deviations in evaluate(
+                totals, truth, record.sun.zenith, kt_prime, max_zenith
+            ):
+                listed.append((*angles, model, sky, count, *np.round(deviations, 2), _note(model)))
+        return from_rows(("tilt", "azimuth", "model", "sky", "count", "mbd", "mad", "rmsd", "note"), listed)
+
+    def doses(self, plane: Plane | None) -> Table:
+        """The daily erythemal dose of each measured column and, if a `plane` is given, of each model on it."""
+        record, sun = self._record, self._record.sun
+        sources = [
+            (
+                c.quantity,
+                c.plane or (np.nan if c.quantity == "uver_tilted" else 0, np.nan),
+                "",
+                record.sound(c),
+            )
+            for c in record.columns
+            if c.quantity in ERYTHEMAL
+        ]
+        if plane:
+            failed, result = self._flags().failed != 0, self._transpose(plane)
+            for model in self._models:
+                total = np.where(failed, np.nan, result.total(model))
+                sources.append(("uver_tilted", plane, model, Series(sun.start, sun.duration, total)))
+        listed = [
+            (iso(day * DAY)[:10], quantity, *angles, model, round(dose, 1), *np.round(rest, 3), _note(model))
+            for quantity, angles, model, series in sources
+            for day, dose, *rest in uv.daily_doses(
+                series, sun.site, record.settings.uv.max_pause, record.settings.qc.sun
+            )
+        ]
+        if not listed:
+            raise InputError(
+                f"{record.name}: there is no sound erythemal value by daylight; see --column uver_global=NAME"
+            )
+        header = ("date", "quantity", "tilt", "azimuth", "model", *uv.Dose._fields[1:], "note")
+        return from_rows(header, sorted(listed, key=lambda row: row[0]))

@@ -1,0 +1,117 @@
+"""Do a day's measurements follow the sun of their stamps? If not, the clock, time zone or site is wrong."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from skystation.arrays import Floats
+from skystation.processing.statistics import Integers
+from skystation.processing.sun import solar_day, solar_midnight, solar_position
+from skystation.processing.sun_path import SunPath
+from skystation.times import DAY, HOUR, MINUTE, iso
+
+#: Stored with results. Raise it when a change here alters any of them.
+VERSION = 1
+
+#: W/m² that neither twilight nor a sensor's offset reaches with the sun 2° below the horizon.
+_DAYLIGHT = {"ghi": 20.0, "dhi": 20.0, "dni": 20.0, "uver_global": 0.003}
+_DARK = np.sin(np.radians(-2))
+#: Less than this is within what a sensor that is slightly off level can mimic.
+_TOLERANCE = 10 * MINUTE
+_MOST_VALUES = 300
+
+_Cosines = Callable[[Integers, Integers], Floats]
+
+
+class ClockCheck(NamedTuple):
+    """One solar day. `shift` is how far the stamps seem to be ahead, in milliseconds; 0 if they look right."""
+
+    day: int
+    shift: int
+    #: "closure" gives the shift itself. "daylight" gives the least shift that puts the light in the day.
+    evidence: str
+
+
+def check_clock(values: Mapping[str, Floats], sun: SunPath) -> list[ClockCheck]:
+    """Check each solar day of ghi, dni, dhi and uver_global, whichever there are, over the intervals of `sun`.
+
+    Cloud can fake neither sign: light while the sun is down, or three components that close only with the
+    sun of another time. So an overcast day may miss an error, and does not invent one.
+    """
+    site = sun.site
+    missing = np.full(len(sun.start), np.nan)
+    ghi, dni, dhi = (values.get(quantity, missing) for quantity in ("ghi", "dni", "dhi"))
+    bright = np.logical_or.reduce(
+        [values.get(quantity, missing) > level for quantity, level in _DAYLIGHT.items()]
+    )
+    beam = (dni > 200) & (ghi > 50) & np.isfinite(dhi)
+    usable = np.flatnonzero(sun.duration <= HOUR)
+    middle = sun.middle
+    days, first = np.unique(solar_day(middle[usable], site.longitude), return_index=True)
+    checks = []
+    for day, rows in zip(days.tolist(), np.split(usable, first[1:]), strict=False):
+        cosines = _shifted_cosines(day, site.latitude, site.longitude)
+        sunny, lit = rows[beam[rows]], rows[bright[rows]]
+        if sun.duration[sunny].sum() >= 2 * HOUR and len(sunny) >= 4:
+            sunny = sunny[:: 1 + len(sunny) // _MOST_VALUES]
+            shift = _closure_shift(middle[sunny], ghi[sunny], dni[sunny], dhi[sunny], cosines)
+            if shift:
+                checks.append(ClockCheck(day, shift, "closure"))
+                continue
+        shift = _daylight_shift(sun.start[lit], sun.duration[lit], cosines)
+        checks.append(ClockCheck(day, shift, "daylight" if shift else ""))
+    return checks
+
+
+def _shifted_cosines(day: int, latitude: float, longitude: float) -> _Cosines:
+    """A function that gives cos(zenith) at times less shifts, with one row per shift."""
+    grid = solar_midnight(day, longitude) + np.arange(-DAY, 2 * DAY, 5 * MINUTE)
+    cosine = np.cos(np.radians(solar_position(grid, latitude, longitude).zenith))
+    return lambda time, shifts: np.interp(time - shifts[:, None], grid, cosine)
+
+
+def _closure_shift(time: Integers, ghi: Floats, dni: Floats, dhi: Floats, cosines: _Cosines) -> int:
+    def misfit(shifts: Integers) -> Floats:
+        return np.mean(np.abs(ghi - dhi - dni * cosines(time, shifts)), axis=1)
+
+    as_stamped = misfit(np.zeros(1, dtype=np.int64))[0]
+    if as_stamped < 0.01 * ghi.mean():
+        return 0
+    shifts = np.arange(-DAY // 2, DAY // 2, 10 * MINUTE)
+    shifts = shifts[misfit(shifts).argmin()] + np.arange(-10, 11) * MINUTE
+    misfits = misfit(shifts)
+    best = int(shifts[misfits.argmin()])
+    # Within one half of the day, a wrong sensitivity looks much like a shift. Noon tells them apart.
+    slope = np.diff(cosines(time, np.array([best + MINUTE, best])), axis=0)[0]
+    both_halves = 0.15 < np.mean(slope > 0) < 0.85
+    convincing = both_halves and misfits.min() < min(as_stamped / 3, 0.05 * ghi.mean())
+    return best if convincing and abs(best) >= _TOLERANCE else 0
+
+
+def _daylight_shift(start: Integers, duration: Integers, cosines: _Cosines) -> int:
+    def light_at_night(shifts: Integers) -> Floats:
+        highest = np.maximum(cosines(start, shifts), cosines(start + duration, shifts))
+        return (highest < _DARK) @ np.maximum(duration, MINUTE)
+
+    if light_at_night(np.zeros(1, dtype=np.int64))[0] < _TOLERANCE:
+        return 0
+    shifts = np.arange(-DAY // 2, DAY // 2, 5 * MINUTE)
+    # No shift fits a sensor that shows light all night, and the limits report that.
+    fitting = shifts[light_at_night(shifts) == 0]
+    return int(fitting[np.abs(fitting).argmin()]) if len(fitting) else 0
+
+
+def describe(suspect: list[ClockCheck]) -> str:
+    """A warning for people about days whose `shift` is not 0."""
+    measured = [check for check in suspect if check.evidence == "closure"]
+    if measured:
+        size, shift = "about", sorted(check.shift for check in measured)[len(measured) // 2]
+    else:
+        size, shift = "at least", max((check.shift for check in suspect), key=abs)
+    first, last = (iso(check.day * DAY)[:10] for check in (suspect[0], suspect[-1]))
+    when = f"on {first}" if len(suspect) == 1 else f"on {len(suspect)} days from {first} to {last}"
+    return (
+        f"{when} the stamps are {size} {abs(shift) // MINUTE} min {'ahead of' if shift > 0 else 'behind'} "
+        "the sun: check the clock, the time zone, whether stamps mark the start or the end, and the longitude"
+    )
