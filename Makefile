@@ -4,7 +4,7 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint faults bench wheel pin
+.PHONY: demo test lint docs faults bench wheel pin
 
 demo: .venv/.runtime  ## simulated instruments and the real daemon; ARGS="--duration 60"
 	$(BIN)/skystation demo $(ARGS)
@@ -18,6 +18,10 @@ lint: .venv/.test
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: .venv/.docs  ## the manual as a searchable site in site/; fails on a broken link
+	$(BIN)/mkdocs build
+	@echo "To read and search it: $(BIN)/python -m http.server --bind 127.0.0.1 --directory site"
+
 faults: .venv/.test  ## the fault harness at full length
 	$(BIN)/pytest -q -s tests/faults --long $(ARGS)
 
@@ -27,7 +31,7 @@ bench: .venv/.bench  ## speed and size beside the peers; ARGS="--quick", or rows
 wheel: .venv/.test
 	$(BIN)/python -m build --wheel
 
-pin: .venv/.test .venv/.bench  ## write constraints.txt from what is installed
+pin: .venv/.test .venv/.bench .venv/.docs  ## write constraints.txt from what is installed
 	$(BIN)/python -m pip list --format freeze --exclude skystation --exclude pip > constraints.txt
 
 $(BIN)/python:
@@ -43,4 +47,8 @@ $(BIN)/python:
 
 .venv/.bench: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable '.[bench]'
+	touch $@
+
+.venv/.docs: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable '.[docs]'
 	touch $@
