@@ -1,0 +1,79 @@
+"""What commit 9b6b02e stored opens whole.
+
+``station.tar.xz`` is a simulated station as that commit left it, on 21 June 2025. It was polled each minute from
+09:30 to 12:08, with a scan and a bracket at 10:00 and at 12:00. Its backup was made at 11:49. The jobs since
+then are still waiting, and the last three minutes are still in the spool. ``views.json`` sums up what that commit
+read from each database.
+"""
+
+import json
+import tarfile
+from pathlib import Path
+
+import pytest
+
+import skystation
+from skystation import times
+from skystation.config.connect import open_database
+from skystation.config.load import load_config
+from skystation.daemon.clock import SteppedClock
+from skystation.daemon.station import Daemon
+from skystation.workers.job import OpenStation
+from skystation.workers.runner import work_off
+from tests.compatibility.views import summary
+from tests.stations import query, write_station
+
+ARCHIVE = Path(__file__).parents[1] / "data" / "format-1" / "station.tar.xz"
+TYPES = "SELECT instrument, count(DISTINCT time), min(sky_type), max(sky_type) FROM sky_types"
+TYPES += " WHERE method = 'nl' AND region = 'whole' GROUP BY 1 ORDER BY 1"
+
+
+@pytest.fixture
+def old(tmp_path):
+    with tarfile.open(ARCHIVE) as archive:
+        archive.extractall(tmp_path, filter="data")
+    return tmp_path
+
+
+def recorded_views(old, which):
+    return json.loads((old / "views.json").read_text())[which]
+
+
+def test_every_view_is_the_same_after_the_upgrade(old):
+    open_database(load_config(old / "station" / "station.toml")).close()
+    before = recorded_views(old, "station")
+    assert summary(old / "station" / "data" / "station.db", like=before) == before
+
+
+@pytest.mark.parametrize("source", ["station/station.toml", "station/data/station.db", "backup"])
+@pytest.mark.filterwarnings("ignore:.*reprocess")
+def test_a_copy_is_read_without_being_upgraded(old, source):
+    files = {file: file.read_bytes() for file in old.rglob("station.db")}
+    with skystation.open(old / source) as station:
+        assert station.irradiance().ghi.count() == 140 - 5  # Five minutes are in a bad period.
+        assert len(station.uv_days()) == 4
+        assert len(station.clear_hours()) == 2
+        assert set(station.sky_types().instrument) == {"camera", "scanner"}
+    assert {file: file.read_bytes() for file in files} == files
+
+
+def test_the_spool_and_the_waiting_jobs_are_worked_off(old):
+    config = load_config(old / "station" / "station.toml")
+    with Daemon(config, SteppedClock(times.parse_time("2025-06-21T12:09Z"))):
+        pass
+    with open_database(config) as database:
+        work_off(OpenStation(config, database))
+        for view in ("readings", "minutes"):
+            assert query(database, f"SELECT count(*) FROM {view} WHERE quantity = 'ghi'") == [(159,)]
+        assert query(database, TYPES) == [("camera", 2, 12, 12), ("scanner", 2, 12, 12)]
+        assert query(database, "SELECT count(*) FROM jobs") == [(0,)]
+
+
+def test_the_backup_is_restored_into_either_database(old, cli, storage_table):
+    file = write_station(old / "new", storage_table)
+    assert cli("restore", "-c", file, old / "backup").status == 0
+    with open_database(load_config(file)) as database:
+        for view, before in recorded_views(old, "backup").items():
+            restored = before["rows"] + 1 if view == "events" else before["rows"]
+            assert query(database, f"SELECT count(*) FROM {view}") == [(restored,)], view
+    assert len(list((old / "new" / "data" / "images").rglob("*.dng"))) == 3
