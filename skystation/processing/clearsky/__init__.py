@@ -1,1 +1,25 @@
-"""Was the sun clear of cloud? Hours from DNI, and minutes from GHI."""
+"""Finds when no cloud hid the sun: clear hours from DNI, and clear minutes from GHI."""
+
+from typing import TYPE_CHECKING
+
+from skystation._exports import lazy_exports
+
+if TYPE_CHECKING:
+    from skystation.processing.clearsky.ab_model import Bounds, Pair, derive_bounds
+    from skystation.processing.clearsky.hours import Day, HourParameters, clear_hours
+    from skystation.processing.clearsky.minutes import Agreement, clear_minutes, compare, minutes_per_hour
+else:
+    __getattr__, __dir__ = lazy_exports(__name__)
+
+__all__ = [
+    "Agreement",
+    "Bounds",
+    "Day",
+    "HourParameters",
+    "Pair",
+    "clear_hours",
+    "clear_minutes",
+    "compare",
+    "derive_bounds",
+    "minutes_per_hour",
+]
