@@ -2,7 +2,7 @@
 
 import re
 import time
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, tzinfo
 
 from skystation.errors import InputError
 
@@ -16,6 +16,8 @@ END = 221_845_392_000_000
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _UNITS = {"ms": 1, "s": SECOND, "m": MINUTE, "min": MINUTE, "h": HOUR, "d": DAY}
+#: A time that ISO 8601 would write in full: its month or day may be missing, or a leading zero.
+_SHORT_TIME = re.compile(r"(\d{4})(?:[-/.](\d\d?)(?:[-/.](\d\d?)(?:[T ](\d\d?)(\D.*)?)?)?)?", re.ASCII)
 
 
 def now() -> int:
@@ -42,13 +44,42 @@ def iso_or_none(ms: int | None) -> str | None:
     return None if ms is None else iso(ms)
 
 
-def parse_time(text: str) -> int:
-    """An ISO 8601 date or time as typed in an option. Without an offset it is UTC."""
+def parse_datetime(text: str) -> datetime:
+    """Read a time as a user types it: ISO 8601, or only a year or a month, which stands for its start.
+
+    The result has a time zone only if the text has an offset.
+    """
+    full = text.strip()
+    if match := _SHORT_TIME.fullmatch(full):
+        year, month, day, hour, rest = match.groups()
+        rest = re.sub(r" +(?=[-+Z])", "", rest or "")
+        full = f"{year}-{month or 1:0>2}-{day or 1:0>2}T{hour or 0:0>2}{rest}"
     try:
-        moment = datetime.fromisoformat(text.strip())
+        return datetime.fromisoformat(full)
     except ValueError:
-        raise InputError(f"{text!r} is not a time: write it as 2026-03-01 or 2026-03-01T12:00Z") from None
-    ms = from_datetime(moment if moment.tzinfo else moment.replace(tzinfo=UTC))
+        raise InputError(
+            f"{text!r} is not a time: write it as 2026-03, 2026-03-01 or 2026-03-01T12:00Z"
+        ) from None
+
+
+def from_local(moment: datetime, zone: tzinfo) -> int:
+    """Milliseconds of a datetime, rounded up. One without a time zone is in `zone`.
+
+    A time that the zone's clocks skip or repeat is refused. Midnight is the exception: it is the first moment
+    that bears its date.
+    """
+    if moment.tzinfo is None:
+        local = moment.replace(tzinfo=zone)
+        is_midnight = moment.time() == datetime.min.time()
+        if local.utcoffset() != local.replace(fold=1).utcoffset() and not is_midnight:
+            raise InputError(f"clocks in {zone} skip or repeat {moment}: give the time an offset")
+        moment = local
+    return -((_EPOCH - moment) // timedelta(milliseconds=1))
+
+
+def parse_time(text: str, zone: tzinfo = UTC) -> int:
+    """Milliseconds of a time that `parse_datetime` reads. Without an offset it is in `zone`."""
+    ms = from_local(parse_datetime(text), zone)
     if not BEGINNING <= ms <= END:
         raise InputError(f"{text!r} is outside the years 1800 to 9000")
     return ms

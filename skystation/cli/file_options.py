@@ -17,6 +17,7 @@ from typing import Annotated, Any, NamedTuple
 import typer
 
 from skystation import times
+from skystation.errors import InputError
 from skystation.formats.hints import Hints, parse_timezone
 from skystation.quantities import UNITS
 
@@ -56,12 +57,10 @@ def _one_of(choices: dict[str, str]) -> Callable[[str], str]:
 
 def _time(text: str) -> datetime:
     try:
-        moment = datetime.fromisoformat(text.strip())
-    except ValueError:
-        raise ValueError(f"{text!r} is not a time: write it as 2026-03-01T12:00Z") from None
-    if not 1800 <= moment.year < 9000:
-        raise ValueError(f"{text!r} is outside the years 1800 to 9000")
-    return moment
+        times.parse_time(text)  # This refuses a year that is out of range.
+    except InputError as error:
+        raise ValueError(str(error)) from None
+    return times.parse_datetime(text)
 
 
 def _interval(text: str) -> int:

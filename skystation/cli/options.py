@@ -21,7 +21,9 @@ Verbose = Annotated[
 ]
 Start = Annotated[
     str | None,
-    typer.Option("--start", metavar="TIME", help="From this date or time (ISO 8601; UTC by default)."),
+    typer.Option(
+        "--start", metavar="TIME", help="From this time, such as 2026-03 or 2026-03-01T12:00. UTC by default."
+    ),
 ]
 End = Annotated[
     str | None, typer.Option("--end", metavar="TIME", help="Up to, and not including, this time.")
@@ -29,6 +31,7 @@ End = Annotated[
 
 
 def time_option(text: str | None, option: str, default: int) -> int:
+    """The time given for `option` in milliseconds, or `default` if it was left out."""
     if text is None:
         return default
     try:
@@ -39,7 +42,8 @@ def time_option(text: str | None, option: str, default: int) -> int:
 
 def period(start: str | None, end: str | None) -> tuple[int, int]:
     """``--start`` and ``--end`` in milliseconds; the whole record where they are left out."""
-    first, last = time_option(start, "--start", times.BEGINNING), time_option(end, "--end", times.END)
+    first = time_option(start, "--start", times.BEGINNING)
+    last = time_option(end, "--end", times.END)
     if last <= first:
         raise typer.BadParameter("it must be later than --start", param_hint="--end")
     return first, last

@@ -8,7 +8,6 @@ from typing import Literal
 from zoneinfo import ZoneInfo, available_timezones
 
 from skystation import times
-from skystation.errors import InputError
 
 Label = Literal["start", "end"]
 
@@ -40,14 +39,7 @@ class Hints:
 
     def moment(self) -> int | None:
         """``--time`` in UTC milliseconds. Without an offset it is in ``--timezone``, or else in UTC."""
-        if self.time is None:
-            return None
-        if self.time.tzinfo:
-            return times.from_datetime(self.time)
-        local = self.time.replace(tzinfo=self.timezone or UTC)
-        if local.utcoffset() != local.replace(fold=1).utcoffset():
-            raise InputError(f"clocks in {self.timezone} skip or repeat {self.time}: give --time an offset")
-        return times.from_datetime(local)
+        return None if self.time is None else times.from_local(self.time, self.timezone or UTC)
 
 
 def parse_timezone(name: str) -> tzinfo:

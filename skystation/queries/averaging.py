@@ -26,11 +26,12 @@ class Values(NamedTuple):
 
 
 class Sums:
-    """Adds up one column's rows, in any number of parts. `circular` values are directions in degrees."""
+    """Adds up the rows of one column, in any number of parts. `circular` values are directions in degrees."""
 
     def __init__(self, count: int, *, keep_failed: bool, circular: bool) -> None:
-        self._keep_failed, self._circular = keep_failed, circular
-        self._sums = np.zeros((1 + circular, count))
+        self._keep_failed = keep_failed
+        self._circular = circular
+        self._sums = np.zeros((2 if circular else 1, count))
         self._weight = np.zeros(count)
         self._fields = np.zeros((len(FIELDS), count), np.int64)
         self._left_out = np.zeros(count, np.int64)
@@ -43,15 +44,17 @@ class Sums:
             np.bitwise_or.at(self._left_out, place[~used], rows["failed"][~used])
             for field, name in zip(self._fields, FIELDS, strict=True):
                 np.bitwise_or.at(field, place[used], rows[name][used])
-        value, place, count = rows["value"][used], place[used], len(self._weight)
+        value, place = rows["value"][used], place[used]
+        count = len(self._weight)
         parts = (np.sin(np.radians(value)), np.cos(np.radians(value))) if self._circular else (value,)
         for total, part in zip(self._sums, parts, strict=True):
             total += np.bincount(place, part, count) * weight
         self._weight += np.bincount(place, minlength=count) * weight
 
-    def means(self, full: Floats | None, min_coverage: float) -> Values:
-        """`full` is the weight of each interval when nothing is missing; None if no value shares its interval.
+    def means(self, full: Floats | None, min_coverage: float | Floats) -> Values:
+        """The mean of each interval, or NaN where its coverage is under `min_coverage`.
 
+        `full` is the weight of each interval when nothing is missing; None if no value shares its interval.
         A mean has the verdicts of the values in it. Where too little is left for one, it has failed for the
         reasons of those that were left out, if any were.
         """

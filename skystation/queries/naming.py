@@ -9,13 +9,11 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import sqlalchemy as sa
-
 from skystation import times
 from skystation.quantities import BROADBAND, ERYTHEMAL, UNITS
 from skystation.queries.scope import Scope
+from skystation.queries.settings import stored_qc_settings
 from skystation.storage.channels import Channel
-from skystation.storage.schema.irradiance import irradiance_methods, minute_stats
 
 _ORDER = {quantity: place for place, quantity in enumerate(UNITS)}
 
@@ -32,6 +30,7 @@ class Column:
         return self.channels[0]
 
     def describe(self) -> dict[str, Any]:
+        """The column's instrument, quantity, unit and plane."""
         return {
             key: getattr(self.source, key) for key in ("instrument", "quantity", "unit", "tilt", "azimuth")
         }
@@ -49,24 +48,14 @@ class Preferences(NamedTuple):
 
     @classmethod
     def of(cls, scope: Scope, named: Sequence[str]) -> "Preferences":
+        """The user's order if any instruments are `named`, or else the station's."""
         if named:
             return cls(named, named, ())
         # The daemon declares its signals in the configuration's order, so a database alone knows that too.
         entries = scope.book.by_id.values()
         own = [*scope.configured, *(e.instrument for e in entries if e.source == "configuration")]
         order = list(dict.fromkeys([*own, *(entry.instrument for entry in entries)]))
-        return cls(order, set(own), _sets(scope))
-
-
-def _sets(scope: Scope) -> list[dict[str, str]]:
-    """The sets with which the period's last minute was judged."""
-    method = sa.select(minute_stats.c.method).where(scope.within(minute_stats))
-    method = method.order_by(minute_stats.c.time.desc()).limit(1)
-    query = sa.select(irradiance_methods.c.parameters).where(
-        irradiance_methods.c.id == method.scalar_subquery()
-    )
-    together = (scope.connection.scalar(query) or {}).get("together", ())
-    return [{quantity: name for quantity, name in members.items() if name} for members in together]
+        return cls(order, set(own), [together.members for together in stored_qc_settings(scope).together])
 
 
 def name_columns(
@@ -97,7 +86,7 @@ def name_columns(
         fits = channel.instrument in family
         if channel.quantity in named and channel.tilt is None:
             fits = channel.instrument == named[channel.quantity]
-        if channel.quantity == "body_temperature":  # of the sensor itself, so one does not stand for another
+        if channel.quantity == "body_temperature":  # One sensor's own temperature cannot stand for another's.
             fits = len({c.instrument for c in channels if c.quantity == channel.quantity}) == 1
         plain = fits and owners.setdefault(name, channel.instrument) == channel.instrument
         if channel.id in longer:
@@ -109,13 +98,16 @@ def name_columns(
 
 
 def _akin(channel: Channel, lead: Channel, present: Collection[int], preferences: Preferences) -> bool:
+    """Whether a channel has values, and may share the plain names with the leading one."""
     both = {channel.instrument, lead.instrument}
     return channel.id in present and (len(both) == 1 or both <= set(preferences.family))
 
 
 def _leadership(channel: Channel) -> int:
-    """Broadband sensors choose the set, or else UV sensors."""
-    return 0 if channel.quantity in BROADBAND else 1 if channel.quantity in ERYTHEMAL else 2
+    """A channel's rank in choosing the set with the plain names: broadband first, then UV, then the rest."""
+    if channel.quantity in BROADBAND:
+        return 0
+    return 1 if channel.quantity in ERYTHEMAL else 2
 
 
 def _plane(channel: Channel) -> str:

@@ -2,30 +2,39 @@
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
-from datetime import tzinfo
+from datetime import UTC, tzinfo
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-import pandas as pd
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from skystation.errors import InputError, suggestion
-from skystation.queries.periods import stamps
+from skystation import times
+from skystation.errors import InputError, StorageError, suggestion
+from skystation.model import Site
 from skystation.storage.calibrations import CalibrationHistory
 from skystation.storage.channels import Channel, read_channels
 from skystation.storage.sky_records import span_of
+from skystation.storage.upgrade import stored_site
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from skystation.config.station import Config
 
 #: One name, several, or None for all.
 Names = str | Sequence[str] | None
 
-_TIMES = ("stop", "created", "withdrawn", "valid_from", "valid_until")
+
+def as_list(names: Names) -> list[str]:
+    """The names as a list, empty for all."""
+    return [names] if isinstance(names, str) else list(names or ())
 
 
 def chosen(names: Names, valid: Iterable[str], what: str) -> list[str]:
-    """The names as a list, empty for all. A name that is not `valid` is refused, since it would match nothing."""
-    given, known = [names] if isinstance(names, str) else list(names or ()), set(valid)
+    """`as_list`, refusing a name that is not `valid`, since it would match nothing."""
+    given = as_list(names)
+    known = set(valid)
     for name in given:
         if name not in known:
             raise InputError(f'there is no {what} "{name}": {suggestion(str(name), known)}')
@@ -33,17 +42,29 @@ def chosen(names: Names, valid: Iterable[str], what: str) -> list[str]:
 
 
 def among(column: sa.ColumnElement[Any], names: Collection[str]) -> sa.ColumnElement[bool]:
+    """The condition that a column holds one of the names. With no names, any row meets it."""
     return column.in_(names) if names else sa.true()
 
 
 @dataclass(frozen=True)
 class Scope:
+    """One snapshot of a station's database, from `start` up to `stop` in milliseconds."""
+
     connection: Connection
     start: int
     stop: int
-    zone: tzinfo
+    zone: tzinfo = UTC
     #: The instruments of the configuration, in its order, if it is at hand.
     configured: Sequence[str] = ()
+    #: None for a database that was opened without its configuration.
+    config: "Config | None" = None
+
+    @cached_property
+    def site(self) -> Site:
+        site = self.config.site if self.config else stored_site(self.connection)
+        if site is None:
+            raise StorageError("the database does not say where its station stands")
+        return site
 
     @cached_property
     def channels(self) -> list[Channel]:
@@ -54,13 +75,19 @@ class Scope:
         return CalibrationHistory(self.connection)
 
     def during(self, start: int, stop: int) -> "Scope":
+        """The same snapshot in another period."""
         return replace(self, start=start, stop=stop)
 
+    def by_noon(self) -> "Scope":
+        """The scope for rows that are dated by a solar midnight. A day belongs to the period that holds its noon."""
+        return self.during(self.start - 12 * times.HOUR, self.stop - 12 * times.HOUR)
+
     def within(self, table: sa.Table) -> sa.ColumnElement[bool]:
-        """The bound that every query needs: on the integer time, with which each table's key begins."""
+        """The condition that a table's rows lie in the period. It lets a query use the table's key."""
         return span_of(table, self.start, self.stop)
 
     def instruments(self, names: Names) -> list[str]:
+        """The named instruments, as `chosen` gives them."""
         known = {*self.configured, *(entry.instrument for entry in self.book.by_id.values())}
         return chosen(names, known, "instrument")
 
@@ -70,28 +97,16 @@ class Scope:
         return self.connection.scalar(query.order_by(table.c.time.desc() if last else table.c.time).limit(1))
 
     def first_in(self, tables: Iterable[sa.Table]) -> int | None:
+        """The time of the period's first row in any of the tables."""
         return min((time for table in tables if (time := self.end_of(table)) is not None), default=None)
 
-    def frame(self, query: sa.Select[Any]) -> pd.DataFrame:
-        """A query's rows, indexed by `time` if it has one. The columns' types do not depend on the rows."""
-        rows = self.connection.execute(query).all()
-        columns = zip(*rows, strict=True) if rows else [()] * len(query.selected_columns)
-        table = {
-            name: self._typed(name, column, values)
-            for (name, column), values in zip(query.selected_columns.items(), columns, strict=True)
-        }
-        index = table.pop("time", None)
-        return pd.DataFrame(table, index=None if index is None else pd.DatetimeIndex(index, name="time"))
+    def last_in(self, tables: Iterable[sa.Table]) -> int | None:
+        """The time of the period's last row in any of the tables."""
+        ends = (self.end_of(table, last=True) for table in tables)
+        return max((time for time in ends if time is not None), default=None)
 
-    def _typed(self, name: str, column: sa.ColumnElement[Any], values: Sequence[Any]) -> Any:
-        if name == "time" or name in _TIMES:
-            return stamps(np.array(values, np.float64), self.zone).array
-        if isinstance(column.type, sa.Boolean):
-            return (
-                pd.array(values, "boolean") if getattr(column, "nullable", False) else np.array(values, bool)
-            )
-        if isinstance(column.type, sa.Integer):
-            return pd.array(values, "Int64") if getattr(column, "nullable", False) else np.array(values, int)
-        if isinstance(column.type, sa.Float):
-            return np.array(values, np.float64)
-        return pd.Series(list(values), dtype=str if isinstance(column.type, sa.String) else object).array
+    def frame(self, query: sa.Select[Any]) -> "pd.DataFrame":
+        """A query's rows, indexed by `time` if it has one. The columns' types do not depend on the rows."""
+        from skystation.queries.row_frames import row_frame  # The page loads no pandas.
+
+        return row_frame(query, self.connection.execute(query).all(), self.zone)

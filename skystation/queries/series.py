@@ -1,21 +1,22 @@
 """Tables with a row for each time and a column for each series, at any resolution."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
 import sqlalchemy as sa
-from numpy.typing import NDArray
 
 from skystation import times
+from skystation.arrays import Times
 from skystation.errors import InputError
 from skystation.quantities import BROADBAND, TILTED
 from skystation.queries.averaging import Sums, Values
 from skystation.queries.naming import Column, Preferences, name_columns
-from skystation.queries.periods import Resolution, Steps, stamps
+from skystation.queries.periods import Resolution, Steps
+from skystation.queries.platforms import shares_of_time
 from skystation.queries.scope import Names, Scope
+from skystation.queries.settings import qc_settings
 from skystation.queries.values import Rows, first_times, minute_rows, sample_rows
 from skystation.storage.channels import Channel
 from skystation.storage.schema.core import samples
@@ -29,6 +30,8 @@ _SAMPLES_FOR_A_STEP = 200
 
 @dataclass(frozen=True)
 class Request:
+    """What a table is asked to hold."""
+
     #: Empty for all.
     quantities: Sequence[str] = ()
     instruments: Names = None
@@ -44,23 +47,24 @@ class Request:
 class Block(NamedTuple):
     """Consecutive rows of a table: their starts and lengths in milliseconds, and the columns by name."""
 
-    time: NDArray[np.int64]
-    length: NDArray[np.int64]
+    time: Times
+    length: Times
     columns: dict[str, Values]
 
 
 class SeriesTable:
-    """Settles the columns and the steps when it is made, and reads the rows in `blocks`."""
+    """A table of measurements. Its columns and steps are settled when it is made, and `blocks` reads its rows."""
 
     def __init__(self, scope: Scope, request: Request) -> None:
         if not 0 <= request.min_coverage <= 1:
             raise InputError(f"min_coverage is a share from 0 to 1, not {request.min_coverage:g}")
-        self.scope, self._request = scope, request
-        self._raw = request.resolution == "raw"
-        asked = (
-            None if self._raw or request.resolution is None else Steps.parse(request.resolution, scope.zone)
-        )
-        self._table = samples if self._raw or (asked and asked.length < MINUTE) else minute_stats
+        self.scope = scope
+        self._request = request
+        #: The settings that give the table's sun and extraterrestrial irradiance.
+        self.qc = qc_settings(scope)
+        raw = request.resolution == "raw"
+        asked = None if raw or request.resolution is None else Steps.parse(request.resolution, scope.zone)
+        self._table = samples if raw or (asked and asked.length < MINUTE) else minute_stats
 
         named = scope.instruments(request.instruments)
         candidates = _candidates(scope.channels, request, named)
@@ -72,7 +76,7 @@ class SeriesTable:
             return name_columns(candidates, self._first, preferences, longer, request.plane is None)
 
         #: None for raw samples.
-        self.steps = None if self._raw else self._steps(asked, columns())
+        self.steps = None if raw else self._steps(asked, columns())
         longer = [c.id for c in self._channels if self.steps and c.duration > self.steps.length]
         if longer and len(longer) == len(self._channels):
             finest = times.span_text(min(channel.duration for channel in self._channels))
@@ -117,6 +121,7 @@ class SeriesTable:
                 position = self.scope.during(position, last + 1).end_of(self._table, wanted) or last + 1
 
     def no_rows(self) -> Block:
+        """A block with the table's columns and no rows."""
         nothing = np.zeros(0, np.int64)
         columns = {
             c.name: Values(
@@ -127,7 +132,7 @@ class SeriesTable:
         return Block(nothing, nothing, columns)
 
     def _steps(self, asked: Steps | None, columns: Sequence[Column]) -> Steps:
-        """The record's own step is that of the plainly named irradiance; the longest, if it has changed."""
+        """The steps asked for, or else those of the plainly named irradiance: its longest, if they have changed."""
         filled = [column for column in columns if self.has_values(column)]
         if not filled:
             return asked or Steps(MINUTE, self.scope.zone)
@@ -140,8 +145,7 @@ class SeriesTable:
         for channel in (channel for column in leading for channel in column.channels):
             if channel.duration == steps.length and channel.id in self._first:
                 return replace(steps, origin=self._first[channel.id])
-        offset = stamps([min(self._first.values())], steps.zone)[0].utcoffset()
-        return replace(steps, origin=-(round(offset.total_seconds()) // 60) * MINUTE)
+        return steps
 
     def _spacing_of(self, channel: Channel) -> int:
         """The time that one row stands for. For instants it is their usual distance as the period begins."""
@@ -158,7 +162,8 @@ class SeriesTable:
         return int(np.median(np.diff(moments))) if len(moments) > 1 else times.SECOND
 
     def _sums(self, column: Column, count: int) -> Sums:
-        averaged, failed = self.is_averaged(column), self._request.failed
+        averaged = self.is_averaged(column)
+        failed = self._request.failed
         return Sums(
             count,
             keep_failed=failed == "keep" or (failed == "flag" and not averaged),
@@ -175,43 +180,37 @@ class SeriesTable:
             columns[column.name] = sums.means(None, 0)
         return Block(time, np.zeros_like(time), columns)
 
-    def _averaged(self, edges: NDArray[np.int64]) -> Block:
-        """A stored value counts in the interval in which it begins."""
+    def _averaged(self, edges: Times) -> Block:
+        """The means between `edges`. A stored value counts in the interval in which it begins."""
         part = self.scope.during(max(self.scope.start, int(edges[0])), min(self.scope.stop, int(edges[-1])))
         verdicts = self._request.verdicts or self._request.failed != "drop"
         sums = {column.name: self._sums(column, len(edges) - 1) for column in self.columns}
         # Weights are relative, so that a lone value is divided by exactly 1 and comes out as it was stored.
         unit = {c.name: max(self._spacing.get(channel.id, 1) for channel in c.channels) for c in self.columns}
-        for rows in (
-            sample_rows(part, self._channels)
-            if self._table is samples
-            else minute_rows(part, self._channels, verdicts=verdicts)
-        ):
+        if self._table is samples:
+            parts = sample_rows(part, self._channels)
+        else:
+            parts = minute_rows(part, self._channels, verdicts=verdicts)
+        for rows in parts:
             place = np.searchsorted(edges, rows["time"], side="right") - 1
             for column in self.columns:
                 for channel in column.channels:
                     if (own := np.flatnonzero(rows["channel"] == channel.id)).size:
                         weight = self._spacing[channel.id] / unit[column.name]
                         sums[column.name].add(place[own], {n: v[own] for n, v in rows.items()}, weight)
-        length, turns = np.diff(edges), self._turns()
-        columns = {
-            c.name: sums[c.name].means(
-                length / unit[c.name] if self.is_averaged(c) else None,
-                self._request.min_coverage / max(1, turns[c.source.instrument, c.source.quantity]),
-            )
-            for c in self.columns
-        }
+        length = np.diff(edges)
+        averaged = [channel for c in self.columns if self.is_averaged(c) for channel in c.channels]
+        shares = shares_of_time(self.scope, averaged, edges)
+        columns = {}
+        for column in self.columns:
+            full = length / unit[column.name] if self.is_averaged(column) else None
+            share = np.min([shares.get(c.id, np.ones(len(length))) for c in column.channels], axis=0)
+            columns[column.name] = sums[column.name].means(full, self._request.min_coverage * share)
         return Block(edges[:-1], length, columns)
-
-    def _turns(self) -> Counter[tuple[str, str]]:
-        """Between how many planes each sensor shares its time, on a station with a turning platform."""
-        if not any(channel.quantity == "platform_rotation" for channel in self.scope.channels):
-            return Counter()
-        planes = {(c.instrument, c.quantity, c.tilt, c.azimuth) for c in self.scope.channels if c.tilt}
-        return Counter(plane[:2] for plane in planes)
 
 
 def _candidates(channels: Sequence[Channel], request: Request, instruments: Sequence[str]) -> list[Channel]:
+    """The channels that fit the request, whether or not they have values in the period."""
     found = [
         channel
         for channel in channels

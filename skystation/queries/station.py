@@ -49,6 +49,7 @@ class Station:
     ) -> None:
         self.database, self.timezone = database, zone_of(timezone)
         self._archive = images or (config.storage.images if config else None)
+        self._config = config
         self._configured = [signal.instrument for signal in config.signals()] if config else []
         require_current(database)
         with database.read() as connection:
@@ -285,4 +286,4 @@ def scope_of(station: Station, start: Moment = None, end: Moment = None) -> Iter
     if stop < first:
         raise InputError(f"the end, {times.iso(stop)}, is before the start, {times.iso(first)}")
     with station.database.read() as connection:
-        yield Scope(connection, first, stop, station.timezone, station._configured)
+        yield Scope(connection, first, stop, station.timezone, station._configured, station._config)

@@ -6,7 +6,7 @@ from typing import Any
 from skystation.processing.sky import cie
 from skystation.processing.sky.parameters import VERSION
 from skystation.processing.sky.quality import ScanCheck
-from skystation.processing.sky.result import SkyType
+from skystation.processing.sky.result import SkyType, headline_rank
 from skystation.workers.job import Replace
 
 
@@ -52,8 +52,8 @@ class SkyRows:
 
 
 def headline(answers: Iterable[SkyType]) -> str:
-    """A sky in a few words, by ``robust`` if that is among the methods."""
-    answer = min(answers, key=lambda a: (a.region != "whole", a.method != "robust", a.quantity))
+    """A sky in a few words, from the answer that `headline_rank` puts first."""
+    answer = min(answers, key=lambda a: headline_rank(a.quantity, a.method, a.region))
     if answer.sky_type is None:
         return f"not classifiable: {answer.reason}"
     if answer.fits is False:

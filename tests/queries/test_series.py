@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pvlib
 import pytest
 import sqlalchemy as sa
 
@@ -118,6 +119,62 @@ def test_a_platform_shares_its_time_between_planes(opened):
         put(opened, "uv", "uver_tilted", own, np.linspace(0.01, 0.03, 30), tilt=90, azimuth=azimuth)
     found = worked(opened).uv(resolution="1h").iloc[0]
     assert (found["uver_tilted_90_90"], found["uver_tilted_90_180_coverage"]) == pytest.approx((0.02, 0.5))
+
+
+def test_only_planes_that_take_turns_on_a_running_platform_need_less_coverage(opened):
+    day = minutes(1440, START)
+    put(opened, "platform", "platform_rotation", day, 0)
+    for turn, azimuth in enumerate((90, 180, 270)):
+        own = day[day // (5 * MINUTE) % 3 == turn]
+        planes = {
+            "turning": np.r_[own, own + DAY],  # The platform has no record on the second day.
+            "fixed": day[:480],
+            "aimed anew": day[480 * turn : 480 * (turn + 1)],
+        }
+        for name, time in planes.items():
+            put(
+                opened,
+                name,
+                "uver_tilted",
+                time,
+                np.linspace(1e-4, 2e-4, len(time)),
+                tilt=40,
+                azimuth=azimuth,
+            )
+    station = worked(opened)
+    for name, known in {"turning": [True, False], "fixed": [False], "aimed anew": [False]}.items():
+        found = station.uv(resolution="day", instrument=name, plane=(40, 180), include_failed=True)
+        assert found["uver_tilted_coverage"].tolist() == pytest.approx([1 / 3] * len(known))
+        assert found["uver_tilted"].notna().tolist() == known
+
+
+@pytest.mark.parametrize("change", ["2026-03-29", "2026-10-25"])
+@pytest.mark.parametrize("hours", [1, 2, 6])
+def test_rows_follow_the_clock_wherever_the_period_starts(opened, change, hours):
+    time = minutes(4 * 144, times.parse_time(change) - 2 * DAY, 10 * MINUTE)
+    put(opened, "weather", "temp_air", time, np.linspace(5, 15, len(time)), interval=10 * MINUTE)
+    station = worked(opened, timezone="Europe/Madrid")
+    whole = station.measurements(resolution=f"{hours}h")
+    later = station.measurements(whole.index[-3], resolution=f"{hours}h")
+    pd.testing.assert_frame_equal(later, whole.iloc[-3:], check_freq=False)
+    off_the_clock = whole.index[whole.index.hour % hours != 0].strftime("%m-%d %H").tolist()
+    assert off_the_clock == (["03-29 03"] if (change, hours) == ("2026-03-29", 2) else [])
+    assert (whole["temp_air_coverage"].iloc[1:-1] == 1).all()
+    assert (whole.index.freq is not None) == (hours == 1)
+
+
+def test_the_sun_and_the_solar_constant_are_those_of_quality_control(tmp_path):
+    config = load_config(write_station(tmp_path, '[qc]\nsolar_constant = 1367\nsun = "spa"\n'))
+    with open_database(config) as database:
+        put(opened := OpenStation(config, database), "global", "ghi", minutes(2), [100, 101])
+        work_off(opened)
+        for station in (Station(database, config), Station(database)):
+            found = station.irradiance(sun=True)
+            middle = found.index + pd.Timedelta("30s")
+            sun = pvlib.solarposition.spa_python(middle, 42.7922, -1.6292, delta_t=None)
+            extra = pvlib.irradiance.get_extra_radiation(middle, solar_constant=1367)
+            assert found["solar_zenith"].tolist() == pytest.approx(sun["zenith"].tolist(), abs=1e-7)
+            assert found["dni_extra"].tolist() == pytest.approx(extra.tolist())
 
 
 def sources(frame):

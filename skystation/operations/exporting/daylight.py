@@ -11,14 +11,12 @@ from skystation.arrays import Floats
 from skystation.errors import InputError
 from skystation.model import Site
 from skystation.operations.exporting.contents import Measurements
-from skystation.processing.sun import SOLAR_CONSTANT
 from skystation.processing.sun_path import SunPath
+from skystation.processing.tilt import planes
 from skystation.queries.periods import stamps
 from skystation.queries.series import Block
 
 COMPONENTS = ("ghi", "dni", "dhi")
-#: Nearer the horizon, dividing by the cosine only magnifies the pyranometers' errors.
-_LOWEST_SUN = 88.0
 _LONGEST = 366 * times.DAY
 
 
@@ -49,8 +47,9 @@ def tape_frames(contents: Measurements, site: Site) -> Iterator[pd.DataFrame]:
         )
     dropped = 0
     for block in table.blocks():
-        sun = SunPath(block.time, block.length, site)
-        frame = pd.DataFrame(_components(block, sun), index=stamps(sun.middle, UTC)).clip(lower=0)
+        sun = SunPath(block.time, block.length, site, table.qc.sun)
+        components = _components(block, sun, table.qc.solar_constant)
+        frame = pd.DataFrame(components, index=stamps(sun.middle, UTC)).clip(lower=0)
         frame[sun.daylight == 0] = 0.0
         whole = frame.dropna()
         dropped += len(frame) - len(whole)
@@ -62,11 +61,8 @@ def tape_frames(contents: Measurements, site: Site) -> Iterator[pd.DataFrame]:
         )
 
 
-def _components(block: Block, sun: SunPath) -> dict[str, Floats]:
+def _components(block: Block, sun: SunPath, solar_constant: float) -> dict[str, Floats]:
+    """`dni` and `dhi` as measured. One that has no column follows from the others, as it does for tilted planes."""
     known = {name: values.value for name, values in block.columns.items() if name in COMPONENTS}
-    if "dhi" not in known:
-        known["dhi"] = known["ghi"] - known["dni"] * np.maximum(sun.cos_zenith, 0)
-    if "dni" not in known:
-        beam = (known["ghi"] - known["dhi"]) / np.where(sun.zenith < _LOWEST_SUN, sun.cos_zenith, np.inf)
-        known["dni"] = np.minimum(beam, SOLAR_CONSTANT * sun.distance_factor)
-    return {"dni": known["dni"], "dhi": known["dhi"]}
+    _, dni, dhi = planes.components(known, sun, planes.BROADBAND._replace(extraterrestrial=solar_constant))
+    return {"dni": known.get("dni", dni), "dhi": known.get("dhi", dhi)}

@@ -16,6 +16,14 @@ SCAN_METHODS = ("robust", "nl", "rgi", "rzl")
 METHODS = (*SCAN_METHODS, "rmse")
 
 
+def headline_rank(quantity: str, method: str, region: str = "whole") -> tuple[int, int, int]:
+    """The key that sorts a sky's answers so that the one to quote comes first.
+
+    That is the whole sky's, from luminance if there is any, by the first of `METHODS` that was run.
+    """
+    return REGIONS.index(region), QUANTITIES.index(quantity), METHODS.index(method)
+
+
 class SkyType(NamedTuple):
     """One method's answer for one region of one sky."""
 

@@ -5,6 +5,7 @@ from sqlalchemy import Connection
 
 from skystation.config.station import Config
 from skystation.processing import uv
+from skystation.processing.civil_date import civil_date
 from skystation.processing.quality.flags import at_fault
 from skystation.processing.shadow_band import site_factor
 from skystation.processing.statistics import Series
@@ -12,7 +13,7 @@ from skystation.processing.sun import solar_midnight
 from skystation.quantities import ERYTHEMAL
 from skystation.storage.calibrations import CalibrationHistory
 from skystation.storage.channels import Channel
-from skystation.times import DAY, HOUR, iso
+from skystation.times import HOUR
 from skystation.workers.irradiance.follow_on import solar_days_over
 from skystation.workers.irradiance.stored import Screen, StoredMinutes, method_id
 from skystation.workers.job import Job, OpenStation, Outcome, Replace
@@ -56,7 +57,8 @@ def handle(job: Job, station: OpenStation) -> Outcome:
         for channel in (c for c in minutes.channels if c.quantity in ERYTHEMAL):
             for dose in uv.daily_doses(minutes.series(channel), site, config.uv.max_pause, config.qc.sun):
                 row = dose._asdict()
-                time, date = solar_midnight(row.pop("day"), site.longitude), iso(dose.day * DAY)[:10]
+                time = solar_midnight(row.pop("day"), site.longitude)
+                date = civil_date(dose.day, site).isoformat()
                 if start <= time < stop:
                     rows.append(row | {"time": time, "date": date, "channel": channel.id, "method": method})
     outcome.writes.append(Replace("uv_results", start, stop, rows))
