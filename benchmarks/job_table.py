@@ -11,11 +11,11 @@ from benchmarks.stations import databases, new_station, opened
 from skystation import times
 from skystation.operations.reprocess import Records, queue_reprocessing
 from skystation.records import Sample, Signal
+from skystation.results.job import OpenStation
 from skystation.storage import jobs
 from skystation.storage.bulk import insert_columns
 from skystation.storage.schema.core import brackets
 from skystation.storage.store import store
-from skystation.workers.job import OpenStation
 from skystation.workers.runner import work_off
 
 FEW, MANY, TIMED = 300, 100_000, 200

@@ -4,7 +4,7 @@ from contextlib import contextmanager
 
 from skystation.config.connect import open_database
 from skystation.config.load import load_config
-from skystation.workers.job import OpenStation
+from skystation.results.job import OpenStation
 from tests.stations import write_station
 
 

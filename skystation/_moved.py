@@ -34,10 +34,12 @@ MOVED = {
     "operations.mirror": "storage.directory_copy",
     "operations.scan_evidence": "operations.on_files.scan_evidence",
     "operations.ticker": "cli.new_records",
+    "processing.imaging.classify:VERSION": "results.picture",
     "processing.quality.clock": "processing.quality.sun_timing",
     "queries.clock": "queries.periods",
+    "results.job:Bench": "results.job:OpenStation",
     "storage.calibrations:Book": "storage.calibrations:CalibrationHistory",
-    "workers.job:Bench": "workers.job:OpenStation",
+    "workers.job": "results.job",
 }
 
 

@@ -10,7 +10,7 @@ from hypothesis import settings
 from skystation.cli.main import main
 from skystation.config.connect import open_database
 from skystation.config.load import load_config
-from skystation.workers.job import OpenStation
+from skystation.results.job import OpenStation
 from tests.stations import write_station
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)

@@ -7,13 +7,13 @@ from skystation.config.connect import open_database
 from skystation.config.load import load_config
 from skystation.processing.sky import patches
 from skystation.records import Event, Scan, Signal
+from skystation.results.job import OpenStation
 from skystation.simulator.sky import SimulatedSky
 from skystation.storage.calibrations import declare
 from skystation.storage.notes import Note, add_note
 from skystation.storage.samples import Series, store_series
 from skystation.storage.store import store
 from skystation.times import DAY, HOUR, MINUTE
-from skystation.workers.job import OpenStation
 from skystation.workers.runner import work_off
 from tests.archive import archive_bracket
 from tests.stations import write_station

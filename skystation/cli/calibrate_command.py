@@ -43,7 +43,7 @@ def add(
     from skystation.config.connect import open_database
     from skystation.config.load import load_config
     from skystation.operations.calibrating.dated import add_dated, parse_changes, reprocess_hint
-    from skystation.workers.job import OpenStation
+    from skystation.results.job import OpenStation
 
     first, last = time_option(start, "--from", 0), None if until is None else time_option(until, "--until", 0)
     if last is not None and last <= first:

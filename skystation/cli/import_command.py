@@ -77,8 +77,8 @@ def _import_frames(importer: "Importer", paths: list[Path]) -> bool:
 
 
 def _process(importer: "Importer") -> bool:
+    from skystation.results.job import OpenStation
     from skystation.storage import jobs
-    from skystation.workers.job import OpenStation
     from skystation.workers.pool import work_off_locally
 
     def set_aside() -> dict[int, str]:

@@ -12,8 +12,8 @@ from skystation.cli.options import DEFAULT_CONFIG, ConfigFile, End, Start, perio
 from skystation.cli.progress import progress_bar, say
 
 if TYPE_CHECKING:
+    from skystation.results.job import OpenStation
     from skystation.storage.notes import Kind, Note
-    from skystation.workers.job import OpenStation
 
 command = typer.Typer(
     no_args_is_help=True,
@@ -206,7 +206,7 @@ def _summary(note: "Note") -> str:
 def _opened(config: Path, *, read_only: bool = False) -> Iterator["OpenStation"]:
     from skystation.config.connect import open_database
     from skystation.config.load import load_config
-    from skystation.workers.job import OpenStation
+    from skystation.results.job import OpenStation
 
     station = load_config(config)
     with open_database(station, read_only=read_only) as database:

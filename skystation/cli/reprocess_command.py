@@ -16,7 +16,7 @@ from skystation.logs import printable, set_up_logging
 
 if TYPE_CHECKING:
     from skystation.operations.reprocess import Plan
-    from skystation.workers.job import OpenStation
+    from skystation.results.job import OpenStation
     from skystation.workers.runner import Progress
 
 #: Seconds between lines of progress, where there is no bar: at first, and at most.
@@ -76,8 +76,8 @@ def command(
     from skystation.config.connect import open_database
     from skystation.config.load import load_config
     from skystation.operations import reprocess
+    from skystation.results.job import OpenStation
     from skystation.storage import jobs
-    from skystation.workers.job import OpenStation
     from skystation.workers.pool import work_off_locally
 
     if sum((resume, failed, dismiss, bool(start or end or only))) > 1:

@@ -11,10 +11,10 @@ from skystation import times
 from skystation.config.station import Config
 from skystation.daemon.journal import Journal
 from skystation.records import Event
+from skystation.results.job import OpenStation
 from skystation.storage import jobs
 from skystation.storage.database import Database
 from skystation.workers import same_settings
-from skystation.workers.job import OpenStation
 from skystation.workers.launch import ending, start_worker, stop_workers
 
 #: Seconds: a worker that lives less is dying at the start, and the longest pause then.

@@ -21,10 +21,10 @@ from skystation.errors import InputError, SkystationError
 from skystation.files import write_atomic
 from skystation.formats.hints import Hints
 from skystation.model import Site
+from skystation.results.job import OpenStation
 from skystation.simulator.sky import SimulatedSky
 from skystation.simulator.station import SimulatedStation, morning_site, toml_text
 from skystation.storage import jobs
-from skystation.workers.job import OpenStation
 from skystation.workers.runner import work_off
 
 log = logging.getLogger("skystation.demo")

@@ -11,6 +11,8 @@ from sqlalchemy import Connection
 
 from skystation import times
 from skystation.operations.kipp_flags import Corrections, KippFlags
+from skystation.results import IMAGE_JOBS
+from skystation.results.job import OpenStation
 from skystation.storage import jobs
 from skystation.storage.bulk import upsert
 from skystation.storage.jobs import NewJob
@@ -19,7 +21,6 @@ from skystation.storage.schema import core
 from skystation.storage.schema.core import brackets, scans, station
 from skystation.storage.sky_records import span_of
 from skystation.workers import same_settings
-from skystation.workers.job import OpenStation
 
 _SCANS_PER_JOB = 1000
 #: Few enough that the daemon hardly waits for their transaction.
@@ -163,7 +164,7 @@ def _next_jobs(
 def brackets_wait(bench: OpenStation) -> bool:
     """Whether brackets are among what an earlier run has left."""
     with bench.database.read() as connection:
-        waiting = sa.exists().where(core.jobs.c.kind == "bracket", core.jobs.c.priority != jobs.LIVE)
+        waiting = sa.exists().where(core.jobs.c.kind.in_(IMAGE_JOBS), core.jobs.c.priority != jobs.LIVE)
         unqueued = any(request.records is Records.BRACKETS for request in _unfinished(connection))
         return unqueued or bool(connection.scalar(sa.select(waiting)))
 

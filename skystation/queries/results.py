@@ -1,81 +1,99 @@
-"""What the workers derive from irradiance: UV doses, clear sky and tilted planes."""
+"""The results of `skystation.results`: as typed arrays from the ``read_`` functions, and as frames from the others.
 
-from typing import Any
+The arrays need no pandas. A solar day belongs to the period that holds its noon.
+"""
 
-import pandas as pd
-import sqlalchemy as sa
+from typing import TYPE_CHECKING, Any
 
-from skystation.processing.tilt.models import MODELS
-from skystation.quantities import ERYTHEMAL
-from skystation.queries.scope import Names, Scope, among, chosen
-from skystation.storage.schema.core import channels
-from skystation.storage.schema.irradiance import (
-    clear_day_results,
-    clear_hour_results,
-    clear_minute_results,
-    dni_hours,
-    tilt_results,
-    uv_results,
-)
-from skystation.times import DAY, HOUR
+from skystation import results
+from skystation.processing.sky.result import METHODS, QUANTITIES, REGIONS
+from skystation.queries.scope import Names, Scope, chosen
+from skystation.results import clear_hours as hours
+from skystation.results import sky_types, tilt
+from skystation.results.by_channel import DailyResult
+from skystation.results.clear_hours import ClearDayRows, ClearHourRows
+from skystation.results.sky_types import SkyTypeRows
+from skystation.results.tilt import TiltRows
+from skystation.results.uv import UvDayRows
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
-def _select(scope: Scope, table: sa.Table, instrument: Names, *columns: Any) -> sa.Select[Any]:
-    return (
-        sa.select(table.c.time, channels.c.instrument, *columns)
-        .join_from(table, channels, channels.c.id == table.c.channel)
-        .where(scope.within(table), among(channels.c.instrument, scope.instruments(instrument)))
-        .order_by(*table.primary_key)
+def read(scope: Scope, table: str, instrument: Names = None) -> Any:
+    """The rows of any result in the list, by the name of its table."""
+    return results.load_table(table).read(scope, scope.instruments(instrument))
+
+
+def read_uv_days(scope: Scope, instrument: Names = None) -> UvDayRows:
+    """Each solar day's dose on each plane."""
+    rows: UvDayRows = read(scope, "uv-days", instrument)
+    return rows
+
+
+def read_clear_hours(scope: Scope, instrument: Names = None) -> ClearHourRows:
+    """The hours that start in the period, each with its day's curve."""
+    rows: ClearHourRows = read(scope, "clear-hours", instrument)
+    return rows
+
+
+def read_clear_days(scope: Scope, instrument: Names = None) -> ClearDayRows:
+    """Each solar day's curve, and its numbers of hours."""
+    return hours.read_clear_days(scope, scope.instruments(instrument))
+
+
+def read_tilted(scope: Scope, instrument: Names = None, band: Names = None) -> TiltRows:
+    """Five-minute means on each plane, measured and modelled."""
+    return tilt.read_tilted(scope, scope.instruments(instrument), chosen(band, tilt.BANDS, "band"))
+
+
+def read_sky_types(
+    scope: Scope,
+    instrument: Names = None,
+    quantity: Names = None,
+    method: Names = None,
+    region: Names = None,
+    include_failed: bool = True,
+) -> SkyTypeRows:
+    """The types of scans and pictures, with the bits of their quality tests."""
+    return sky_types.read_sky_types(
+        scope,
+        scope.instruments(instrument),
+        chosen(quantity, QUANTITIES, "quantity of the sky"),
+        chosen(method, METHODS, "method"),
+        chosen(region, REGIONS, "region"),
+        include_failed,
     )
 
 
-def _by_noon(scope: Scope) -> Scope:
-    """A solar day is stored by its midnight, which may lie on the date before. It belongs where its noon is."""
-    return scope.during(scope.start - 12 * HOUR, scope.stop - 12 * HOUR)
+def as_frame(scope: Scope, rows: Any, *, daily: bool = False) -> "pd.DataFrame":
+    """A result's rows, indexed by `time`. Those that are `daily` also get their `date`."""
+    from skystation.queries.result_frames import result_frame
+
+    return result_frame(scope, rows, daily)
 
 
-def uv_days(scope: Scope, instrument: Names = None) -> pd.DataFrame:
-    row, channel = uv_results.c, channels.c
-    columns = (row.date, channel.quantity, channel.tilt, channel.azimuth, row.dose, row.peak_uv_index)
-    return scope.frame(_select(_by_noon(scope), uv_results, instrument, *columns, row.coverage, row.measured))
+def frame(scope: Scope, table: str, instrument: Names = None) -> "pd.DataFrame":
+    """`read`, as a frame."""
+    daily = isinstance(results.load_table(table), DailyResult)
+    return as_frame(scope, read(scope, table, instrument), daily=daily)
 
 
-def clear_minutes(scope: Scope, instrument: Names = None) -> pd.DataFrame:
-    clear = (clear_minute_results.c.clear != 0).label("clear")
-    return scope.frame(_select(scope, clear_minute_results, instrument, clear))
+def uv_days(scope: Scope, instrument: Names = None) -> "pd.DataFrame":
+    return frame(scope, "uv-days", instrument)
 
 
-def clear_hours(scope: Scope, instrument: Names = None) -> pd.DataFrame:
-    row, hour, day = clear_hour_results.c, dni_hours.c, clear_day_results.c
-    verdict = (hour.dni, row.dni_clear, (row.clear != 0).label("clear"))
-    fit = (day.a, day.b, (day.fitted != 0).label("fitted"))
-    query = _select(scope, clear_hour_results, instrument, *verdict, *fit, hour.clear_minutes)
-    query = query.join(dni_hours, (hour.time == row.time) & (hour.channel == row.channel))
-    query = query.join(clear_day_results, (day.time == row.day) & (day.channel == row.channel))
-    days = scope.during(scope.start - 2 * DAY, scope.stop + DAY)
-    return scope.frame(query.where(scope.within(dni_hours), days.within(clear_day_results)))
+def clear_minutes(scope: Scope, instrument: Names = None) -> "pd.DataFrame":
+    return frame(scope, "clear-minutes", instrument)
 
 
-def clear_days(scope: Scope, instrument: Names = None) -> pd.DataFrame:
-    day, hour = clear_day_results.c, clear_hour_results.c
-    own = (hour.time >= day.time - HOUR, hour.time < day.time + DAY, hour.day == day.time)
-    hours = sa.select(sa.func.count()).where(*own, hour.channel == day.channel)
-    counts = (
-        hours.scalar_subquery().label("hours"),
-        hours.where(hour.clear != 0).scalar_subquery().label("clear_hours"),
-    )
-    fit = (day.a, day.b, (day.fitted != 0).label("fitted"))
-    frame = scope.frame(_select(_by_noon(scope), clear_day_results, instrument, *fit, *counts))
-    noon = frame.index.tz_convert("UTC") + pd.Timedelta(hours=12)
-    frame.insert(1, "date", noon.strftime("%Y-%m-%d").array)
-    return frame
+def clear_hours(scope: Scope, instrument: Names = None) -> "pd.DataFrame":
+    return frame(scope, "clear-hours", instrument)
 
 
-def tilted(scope: Scope, instrument: Names = None, band: Names = None) -> pd.DataFrame:
-    row = tilt_results.c
-    kind = sa.case((channels.c.quantity.in_(ERYTHEMAL), "erythemal"), else_="broadband")
-    models = (row[model.replace("-", "_")].label(model) for model in MODELS)
-    plane = (kind.label("band"), row.tilt, row.azimuth, row.measured)
-    parts = (row.beam, row.ground, row.zenith.label("solar_zenith"), row.kt_prime, row["count"])
-    query = _select(scope, tilt_results, instrument, *plane, *models, *parts)
-    return scope.frame(query.where(among(kind, chosen(band, ("broadband", "erythemal"), "band"))))
+def clear_days(scope: Scope, instrument: Names = None) -> "pd.DataFrame":
+    return as_frame(scope, read_clear_days(scope, instrument), daily=True)
+
+
+def tilted(scope: Scope, instrument: Names = None, band: Names = None) -> "pd.DataFrame":
+    return as_frame(scope, read_tilted(scope, instrument, band))

@@ -137,13 +137,13 @@ def _spans(connection: Connection, table: sa.Table, start: int, stop: int) -> It
 def _flag_brackets(connection: Connection, instrument: str, start: int, stop: int) -> list[NewJob]:
     """Set the verdict on pictures in place: merging again takes seconds each, and their frames may be gone.
 
-    Returns jobs for the brackets that are being merged just now, by workers that read the notes too early.
+    Returns jobs for the brackets that are being classified just now, by workers that read the notes too early.
     """
     job = jobs.c
-    busy = sa.select(job.start, job.stop, job.subject).where(
-        job.state == "running", job.kind == "bracket", job.start < stop, job.stop > start
+    busy = sa.select(job.kind, job.start, job.stop, job.subject).where(
+        job.state == "running", job.kind.in_(["bracket", "picture"]), job.start < stop, job.stop > start
     )
-    again = [NewJob("bracket", *row) for row in connection.execute(busy)]
+    again = [NewJob(*row) for row in connection.execute(busy)]
     periods, bit, check = BadPeriods(connection), ScanTest.LOG_BOOK.value, sky_checks.c
     query = sa.select(brackets.c.instrument, brackets.c.time, brackets.c.stop)
     rows = [

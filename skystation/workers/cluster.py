@@ -19,9 +19,10 @@ from typing import Self
 
 from skystation.config.station import AlertSettings
 from skystation.errors import SkystationError, StorageError
+from skystation.results import IMAGE_JOBS
+from skystation.results.job import Job, OpenStation
 from skystation.storage import jobs
 from skystation.workers import remote
-from skystation.workers.job import Job, OpenStation
 from skystation.workers.lease_names import machine, new_owner
 from skystation.workers.remote import Report
 from skystation.workers.runner import EAGER, Failure, Progress, drain, overrun, release_all, settle
@@ -203,7 +204,7 @@ class Cluster:
             return 0
         self._batches.remove(batch)
         if report.problem or not batch.jobs:
-            self._needs_images |= any(job.kind == "bracket" for job in batch.jobs)
+            self._needs_images |= any(job.kind in IMAGE_JOBS for job in batch.jobs)
             self._judge(batch.line.address, report.problem)
         done = list(zip(batch.jobs, report.results, strict=False))
         for job, (_, seconds) in done:

@@ -7,8 +7,8 @@ import time
 from contextlib import suppress
 
 from skystation.errors import SkystationError, StorageError
+from skystation.results.job import OpenStation
 from skystation.storage import jobs
-from skystation.workers.job import OpenStation
 from skystation.workers.launch import OVERRAN, Process, ending, start_worker, stop_workers
 from skystation.workers.runner import Failure, Progress, Worker, drain, release_all, settle
 

@@ -14,7 +14,7 @@ from contextlib import suppress
 from skystation.config.connect import database_of
 from skystation.config.station import Config
 from skystation.logs import set_up_logging
-from skystation.workers.job import OpenStation
+from skystation.results.job import OpenStation
 from skystation.workers.launch import OVERRAN
 from skystation.workers.lease_names import new_owner
 from skystation.workers.runner import Worker

@@ -9,10 +9,11 @@ import sqlalchemy as sa
 from skystation.config.connect import database_of, open_database
 from skystation.config.station import Config
 from skystation.errors import SkystationError
+from skystation.results import IMAGE_JOBS
+from skystation.results.job import Job, OpenStation, Outcome
 from skystation.storage import jobs
 from skystation.storage.database import Database
 from skystation.workers import same_settings
-from skystation.workers.job import Job, OpenStation, Outcome
 from skystation.workers.lease_names import machine
 from skystation.workers.runner import Failure, attempt
 
@@ -65,8 +66,8 @@ def run_batch(config: Config, batch: Sequence[Job]) -> Report:
                 result = attempt(job, station)
                 seconds = time.monotonic() - began
                 # A mount or a connection that was lost meanwhile is no fault of the job.
-                if job.kind == "bracket" or isinstance(result, Failure):
-                    _require(station, images=job.kind == "bracket")
+                if job.kind in IMAGE_JOBS or isinstance(result, Failure):
+                    _require(station, images=job.kind in IMAGE_JOBS)
                 results.append((result, seconds))
     except SkystationError as error:
         return Report(results, str(error))

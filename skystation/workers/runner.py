@@ -9,17 +9,16 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
-from skystation import times
+from skystation import results, times
 from skystation.errors import InputError, SkystationError, StorageError
+from skystation.results.job import Job, OpenStation, Outcome
 from skystation.storage import jobs
 from skystation.storage.bulk import insert_columns, insert_rows
 from skystation.storage.database import Database, serialise
 from skystation.storage.events import store_events
-from skystation.storage.schema.tables import TABLES
+from skystation.storage.schema.core import metadata
 from skystation.workers import same_settings
-from skystation.workers.job import Job, OpenStation, Outcome
 from skystation.workers.lease_names import has_died, new_owner
-from skystation.workers.registry import handler_for
 
 log = logging.getLogger("skystation.worker")
 
@@ -45,6 +44,11 @@ def _failure(job: Job, error: Exception) -> Failure:
 
 def overrun(station: OpenStation) -> Failure:
     return Failure(f"it ran past workers.deadline, {times.span_text(station.config.workers.deadline)}")
+
+
+def handler_for(kind: str) -> Callable[[Job, OpenStation], Outcome]:
+    """What runs the jobs of a kind."""
+    return results.load(kind).handle
 
 
 def attempt(job: Job, station: OpenStation) -> Outcome | Failure:
@@ -88,8 +92,9 @@ def apply(connection: Connection, outcome: Outcome, priority: int = jobs.LIVE) -
     # Rows that belong to no span, such as a method's, may come from several jobs at once.
     if any((write.start, write.stop) == (times.BEGINNING, times.END) for write in outcome.writes):
         serialise(connection, "shared results")
+    results.load_all()  # Their modules declare their tables.
     for write in outcome.writes:
-        table = TABLES[write.table]
+        table = metadata.tables[write.table]
         matches = [
             table.c[name].in_(value) if isinstance(value, list | tuple | set) else table.c[name] == value
             for name, value in write.match.items()
@@ -136,7 +141,7 @@ class Worker:
             ranks = self._ranks(connection, priority)
             if not ranks or not jobs.any_due(connection, _either(ranks)):
                 return None
-            without = ["bracket"] if self._lacks_images(connection) else []
+            without = results.IMAGE_JOBS if self._lacks_images(connection) else ()
             if without and not jobs.any_due(connection, _either(ranks), without):
                 return None
         try:
@@ -201,7 +206,7 @@ class Worker:
     def _run(self, job: Job) -> None:
         with self._lease_kept(job):
             result = attempt(job, self._station)
-        if self._guest and job.kind == "bracket":
+        if self._guest and job.kind in results.IMAGE_JOBS:
             with self._database.read() as connection:
                 lost = self._lacks_images(connection)
             if lost:  # perhaps halfway, when it would look like damaged frames

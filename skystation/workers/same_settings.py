@@ -16,9 +16,9 @@ from sqlalchemy import Connection
 from skystation import __version__
 from skystation.config.station import Config
 from skystation.files import sha256_of
+from skystation.results.job import OpenStation
 from skystation.storage import jobs
 from skystation.storage.schema.core import frames, station
-from skystation.workers.job import OpenStation
 
 _SECTIONS = {"site", "sky", "images", "qc", "clearsky", "uv", "tilt"}
 _KEYS = {jobs.LIVE: "live settings", jobs.BULK: "bulk settings"}

@@ -11,6 +11,7 @@ import tarfile
 from pathlib import Path
 
 import pytest
+from skystation.workers.job import OpenStation
 
 import skystation
 from skystation import times
@@ -18,7 +19,6 @@ from skystation.config.connect import open_database
 from skystation.config.load import load_config
 from skystation.daemon.clock import SteppedClock
 from skystation.daemon.station import Daemon
-from skystation.workers.job import OpenStation
 from skystation.workers.runner import work_off
 from tests.compatibility.views import summary
 from tests.stations import query, write_station

@@ -15,6 +15,7 @@ from skystation.drivers.camera import exposure
 from skystation.drivers.camera.archive import Archive
 from skystation.drivers.camera.settings import CameraSettings
 from skystation.records import Event
+from skystation.results.job import OpenStation
 from skystation.simulator import eos_properties as eos
 from skystation.simulator.eos import EosBody
 from skystation.simulator.eos_properties import Property
@@ -22,7 +23,6 @@ from skystation.simulator.sky import SimulatedSky
 from skystation.simulator.station import toml_text
 from skystation.storage.store import store
 from skystation.times import MINUTE
-from skystation.workers.job import OpenStation
 from skystation.workers.runner import work_off
 from tests.drivers.roof import MORNING, SHUTTERS, SITE, SKY
 from tests.stations import eventually, query, write_station

@@ -6,7 +6,7 @@ from contextlib import suppress
 import psutil
 
 from skystation.files import sha256_of
-from skystation.workers.job import OpenStation
+from skystation.results.job import OpenStation
 from skystation.workers.runner import work_off
 from tests.faults.harness import Station
 from tests.stations import eventually

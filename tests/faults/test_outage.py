@@ -1,6 +1,6 @@
 import time
 
-from skystation.workers.job import OpenStation
+from skystation.results.job import OpenStation
 from skystation.workers.runner import work_off
 from tests.faults.harness import Station
 from tests.postgres import Server

@@ -23,8 +23,8 @@ from skystation.formats.export.tables import write_csv_frames
 from skystation.operations.exporting import write as exporting
 from skystation.operations.exporting.request import Table
 from skystation.queries import series, values
+from skystation.results.job import OpenStation
 from skystation.times import DAY, HOUR, SECOND
-from skystation.workers.job import OpenStation
 from skystation.workers.runner import work_off
 from tests.recorded import NOON, START, minutes, put, put_scans
 from tests.stations import write_station

@@ -3,14 +3,13 @@ import shutil
 import numpy as np
 import pytest
 
-from skystation import times
+from skystation import results, times
 from skystation.config.connect import open_database
 from skystation.config.load import load_config
 from skystation.queries.station import Station
+from skystation.results.job import OpenStation
 from skystation.storage import jobs
 from skystation.times import DAY, HOUR, MINUTE
-from skystation.workers.bracket import handle
-from skystation.workers.job import OpenStation
 from skystation.workers.runner import apply, work_off
 from tests.archive import archive_bracket
 from tests.recorded import CAMERA, NOON, minutes, put, put_scans
@@ -104,7 +103,7 @@ def test_a_bracket_that_is_being_merged_meanwhile_is_flagged_after_all(opened, n
     archive_bracket(opened, time=NOON)
     with opened.database.write() as connection:
         job = jobs.claim(connection, "slow worker")
-    outcome = handle(job, opened)
+    outcome = results.load("bracket").handle(job, opened)
     note("bad", "cover on", "--start", "2026-03-01", "--no-process")
     with opened.database.write() as connection:
         assert jobs.finish(connection, job)

@@ -12,10 +12,10 @@ from skystation.config.load import load_config
 from skystation.queries import series, values
 from skystation.queries.station import Station
 from skystation.records import Flag
+from skystation.results.job import OpenStation
+from skystation.results.partners import Partners
 from skystation.storage.channels import read_channels
 from skystation.times import DAY, HOUR, MINUTE, SECOND
-from skystation.workers.irradiance.partners import Partners
-from skystation.workers.job import OpenStation
 from skystation.workers.runner import work_off
 from tests.recorded import NOON, START, minutes, put
 from tests.stations import write_station

@@ -10,13 +10,13 @@ from skystation.config.connect import open_database
 from skystation.config.load import load_config
 from skystation.processing.sky import cie, patches
 from skystation.records import Bracket, Frame, Scan, Signal
+from skystation.results.job import OpenStation
 from skystation.simulator import camera_frames
 from skystation.simulator.sky import EFFICACY, SimulatedSky
 from skystation.storage import jobs
 from skystation.storage.image_archive import bracket_stem
 from skystation.storage.samples import Series, store_series
 from skystation.storage.store import store
-from skystation.workers.job import OpenStation
 from skystation.workers.runner import work_off
 from tests.stations import write_station
 

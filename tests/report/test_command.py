@@ -7,10 +7,10 @@ from skystation.config.connect import open_database
 from skystation.config.load import load_config
 from skystation.records import Scan, Signal
 from skystation.report import build, formatting, page
+from skystation.results.job import OpenStation
 from skystation.storage.samples import Series, store_series
 from skystation.storage.schema.core import notes
 from skystation.storage.store import store
-from skystation.workers.job import OpenStation
 from skystation.workers.runner import work_off
 from tests.report.reading import Page, svg_texts
 from tests.stations import write_station

@@ -3,12 +3,13 @@ import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
+from skystation import results
 from skystation.config.connect import open_database
 from skystation.config.load import load_config
 from skystation.errors import StorageError
 from skystation.records import Sample, Signal
 from skystation.storage.database import Database
-from skystation.storage.schema.tables import core
+from skystation.storage.schema import core
 from skystation.storage.store import store
 from skystation.storage.upgrade import (
     REVISIONS,
@@ -30,6 +31,8 @@ VIEWS = {
 
 @pytest.mark.filterwarnings("ignore:.*expression-based index")
 def test_the_migrations_make_the_tables_that_the_code_expects(opened):
+    results.load_all()  # Their modules declare their tables.
+
     def ours(name, kind, parents):
         return not (name or "").endswith(("_ticks", "_stamp"))
 

@@ -5,10 +5,10 @@ import pytest
 from skystation import times
 from skystation.errors import InputError
 from skystation.records import Event
+from skystation.results.job import Outcome, Replace
 from skystation.storage import jobs
 from skystation.storage.jobs import NewJob
 from skystation.workers import runner
-from skystation.workers.job import Outcome, Replace
 from skystation.workers.runner import Worker, work_off
 from tests.queues import add, claim
 from tests.stations import query

@@ -11,10 +11,10 @@ from skystation.config.connect import open_database
 from skystation.config.load import load_config
 from skystation.daemon.health import health_file
 from skystation.daemon.state import save_state, station_lock
+from skystation.results.job import OpenStation
 from skystation.simulator.station import toml_text
 from skystation.web import address
 from skystation.web.app import create_app
-from skystation.workers.job import OpenStation
 from skystation.workers.runner import work_off
 from tests.stations import write_station
 

@@ -6,8 +6,8 @@ from sqlalchemy import Connection
 from skystation.config.station import Config
 from skystation.errors import InputError
 from skystation.processing.statistics import Series
+from skystation.results.stored_minutes import StoredMinutes
 from skystation.times import HOUR
-from skystation.workers.irradiance.stored import StoredMinutes
 
 
 def stored_dni(

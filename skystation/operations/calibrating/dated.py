@@ -10,8 +10,8 @@ from skystation import times
 from skystation.config.mistakes import explain
 from skystation.errors import InputError, suggestion
 from skystation.processing.calibration import calibration_model
+from skystation.results.job import OpenStation
 from skystation.storage.calibrations import Calibration, CalibrationHistory, add_calibration, declare
-from skystation.workers.job import OpenStation
 
 _DIAGNOSTICS = ("status", "body_temperature")
 

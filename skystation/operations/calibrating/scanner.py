@@ -12,11 +12,11 @@ from skystation.processing.sky.orientation import Orientation, find_orientation
 from skystation.processing.sky.scanner import ScannerCalibration
 from skystation.processing.sun import solar_position
 from skystation.records import Flag, Scan
+from skystation.results.scans import scan_middles, scan_values
 from skystation.storage.calibrations import CalibrationHistory, add_calibration
 from skystation.storage.database import Database
 from skystation.storage.schema.core import scans as scans_table
 from skystation.storage.sky_records import read_scans, span_of
-from skystation.workers.scans import scan_middle, scan_values
 
 #: The period that is read if one end or both are left open, and the longest that may be asked for.
 USUAL_PERIOD, LONGEST_PERIOD = 7 * times.DAY, 62 * times.DAY
@@ -54,7 +54,7 @@ def calibrate_scanner(
         name, scans = _read(connection, instrument, start, stop)
         valid_from = scans[0].time if valid_from is None else valid_from
         before = CalibrationHistory(connection).at(name, "", valid_from)
-    sun = solar_position([scan_middle(scan) for scan in scans], config.site.latitude, config.site.longitude)
+    sun = solar_position(scan_middles(scans), config.site.latitude, config.site.longitude)
     found = find_orientation(scan_values(scans, config), sun.azimuth, sun.elevation)
 
     first, last, number = scans[0].time, scans[-1].time, None

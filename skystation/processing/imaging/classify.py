@@ -15,9 +15,6 @@ from skystation.processing.sky.parameters import SkyParameters
 from skystation.processing.sky.reduction import rgi_answer
 from skystation.processing.sky.result import METHODS, REGIONS, SkyType, by_scan, complete, nearest_type
 
-#: Stored with every merge and its sky types. Raise it with any change that can alter them.
-VERSION = 1
-
 _QUANTITY = "luminance"
 _PIXEL_METHODS = ("rgi", "rmse")
 _SIDES = {"whole": (-1, 1), "left": (-1,), "right": (1,)}

@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 import sqlalchemy as sa
 
-from skystation import times
+from skystation import results, times
 from skystation.config.connect import open_database
 from skystation.config.load import load_config
-from skystation.storage.schema.tables import TABLES, irradiance, sky
+from skystation.results.job import OpenStation
+from skystation.storage.schema import core, irradiance
 from skystation.storage.store import store
-from skystation.workers.job import OpenStation
 from skystation.workers.launch import ONE_THREAD
 from tests.archive import archive_bracket
 from tests.irradiance import JUNE, clear_sky, minutes, put
@@ -26,7 +26,7 @@ CAMERA = (
     '[images]\nsize = 200\n[[instrument]]\nname = "camera"\ndriver = "canon-eos"\ncircle = [250, 198, 190]\n'
 )
 BRACKETS = 4
-RESULTS = [t for module in (irradiance, sky) for t in vars(module).values() if isinstance(t, sa.Table)]
+RESULTS = [irradiance.irradiance_methods, *dict.fromkeys(t for r in results.load_all() for t in r.tables)]
 
 #: Loaded into a process as it starts. Of all that load it, the first to reach a bracket runs `{action}` after the
 #: handler, before its result is stored, and leaves its id in the file `sprung`.
@@ -94,7 +94,7 @@ class Rig(ExitStack):
         config = load_config(self.file)
         opened = OpenStation(config, self.enter_context(open_database(config)))
         fill(opened)
-        clear(opened, [TABLES["jobs"]])
+        clear(opened, [core.jobs])
         return opened
 
     def start(self, *arguments, prelude=""):

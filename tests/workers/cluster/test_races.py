@@ -9,10 +9,10 @@ import pytest
 from skystation import times
 from skystation.config.connect import open_database
 from skystation.config.load import load_config
+from skystation.results.job import OpenStation, Outcome, Replace
 from skystation.storage import jobs, retention
 from skystation.storage.jobs import NewJob
 from skystation.workers import runner
-from skystation.workers.job import OpenStation, Outcome, Replace
 from skystation.workers.lease_names import has_died, new_owner
 from skystation.workers.runner import apply, settle, work_off
 from tests.queues import add, claim

@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 
+from skystation import results
 from skystation.processing.quality.flags import names
 from skystation.records import Flag, Scan
+from skystation.results.job import Job, OpenStation
 from skystation.storage.jobs import NewJob, enqueue
 from skystation.storage.schema.core import notes
 from skystation.storage.store import store
 from skystation.times import DAY, HOUR, MINUTE, SECOND
-from skystation.workers.job import Job, OpenStation
-from skystation.workers.minutes import handle
 from skystation.workers.runner import apply, work_off
 from tests.irradiance import JUNE, clear_sky, minutes, put
 from tests.stations import query
@@ -18,7 +18,7 @@ NOON = JUNE + 12 * HOUR
 
 def run(opened, start, stop):
     """Run one minutes job and those that it raises for its neighbours. Returns the other jobs."""
-    outcome = handle(Job("minutes", start, stop), opened)
+    outcome = results.load("minutes").handle(Job("minutes", start, stop), opened)
     jobs, outcome.jobs = outcome.jobs, []
     with opened.database.write() as connection:
         apply(connection, outcome)
@@ -196,7 +196,7 @@ def test_a_days_minutes_raise_the_same_delayed_jobs_and_one_for_a_scan(new_stati
     with opened.database.write() as connection:
         store(connection, opened.config.site, [Scan("s", NOON, NOON + 270 * SECOND, [1.0] * 145, None)])
     span = (NOON + 4 * MINUTE, NOON + 5 * MINUTE)
-    assert run(opened, *span) == [*before, NewJob("scans", *span)]
+    assert run(opened, *span) == [NewJob("scans", *span), *before]
     assert {job.kind for job in before} == {"clock", "clear-minutes", "tilt"}
     assert all(job.delay >= 10 * MINUTE for job in before)
 

@@ -1,6 +1,6 @@
-"""The contract between the runner and a job's handler."""
+"""The contract between the runner of jobs and the result that a job makes."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,7 +10,7 @@ from skystation.storage.bulk import Columns
 from skystation.storage.database import Database
 from skystation.storage.jobs import Job, NewJob
 
-__all__ = ["Handler", "Job", "NewJob", "OpenStation", "Outcome", "Replace"]
+__all__ = ["Job", "NewJob", "OpenStation", "Outcome", "Replace"]
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,9 @@ class Outcome:
     #: One line for the log, if the result is worth one.
     summary: str = ""
 
-
-#: Raises `InputError` if the job is hopeless. After any other error it is tried again.
-Handler = Callable[[Job, OpenStation], Outcome]
+    def add(self, other: "Outcome") -> None:
+        """Take in another outcome, to be committed with this one."""
+        self.writes += other.writes
+        self.jobs += other.jobs
+        self.events += other.events
+        self.summary = "; ".join(filter(None, [self.summary, other.summary]))

@@ -1,10 +1,11 @@
-"""The "minutes" job: one-minute statistics of every channel in a span, with their quality tests.
+"""One-minute statistics of every channel, with their quality tests.
 
-It writes only its own span. Two tests look at the values before and after; where the new values change the
+A job writes only its own span. Two tests look at the values before and after; where the new values change the
 outcome for those neighbours, the job raises another for them.
 """
 
 from collections.abc import Collection, Mapping
+from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
@@ -16,57 +17,65 @@ from skystation.config.station import Config
 from skystation.processing.quality import checks
 from skystation.processing.quality.flags import NEEDS_NEIGHBOURS, Check, Flags
 from skystation.processing.quality.stuck import reach
-from skystation.processing.sky.irradiance import COMPONENTS
 from skystation.processing.statistics import minute_statistics
 from skystation.processing.sun_path import SunPath
 from skystation.quantities import BROADBAND, ERYTHEMAL
 from skystation.records import Event
+from skystation.results.base import Change
+from skystation.results.by_channel import ChannelResult
+from skystation.results.job import Job, NewJob, OpenStation, Outcome, Replace
+from skystation.results.partners import Partners, interval_of
+from skystation.results.stored_minutes import Arrays, joined, read_minutes, rows_where
 from skystation.storage.channels import Channel, read_channels
 from skystation.storage.samples import next_time, read_samples
-from skystation.storage.schema.core import notes, samples, scans
-from skystation.times import BEGINNING, DAY, END, HOUR, MINUTE
-from skystation.workers.irradiance.follow_on import follow_on_jobs
-from skystation.workers.irradiance.partners import Partners, interval_of
-from skystation.workers.irradiance.stored import Table, joined, method_id, read_minutes, rows_where
-from skystation.workers.job import Job, NewJob, OpenStation, Outcome, Replace
+from skystation.storage.schema.core import notes, samples
+from skystation.storage.schema.irradiance import minute_stats
+from skystation.times import DAY, END, HOUR, MINUTE
 
 _TESTED = (*BROADBAND, *ERYTHEMAL)
 _SAMPLES_AT_ONCE = 200_000
 
 
-def handle(job: Job, station: OpenStation) -> Outcome:
-    config, outcome = station.config, Outcome()
-    start, stop = _whole_minutes(job.start, job.stop)
-    with station.database.read() as connection:
-        channels = {n: c for n, c in read_channels(connection).items() if c.quantity != "status"}
-        fresh = _statistics(connection, channels, start, stop)
-        judge = _Judge(connection, config, channels, start, stop)
-        present = [channels[number] for number in np.unique(fresh.get("channel", [])).tolist()]
-        if present:
-            fresh |= {name: np.zeros(len(fresh["time"]), np.int64) for name in Flags._fields}
-            for interval in {interval_of(channel) for channel in present if channel.quantity in _TESTED}:
-                outcome.jobs += judge.test(fresh, interval)
-            judge.mark(fresh, present)
-            settings = config.qc.model_dump(mode="json")
-            method = method_id(connection, config, outcome, "minutes", checks.VERSION, settings)
-            single = fresh["count"] == 1
-            fresh |= {name: np.where(single, np.nan, fresh[name]) for name in ("min", "max", "std")}
-        outcome.writes.append(
-            Replace("minute_stats", start, stop, {**fresh, "method": method} if present else [])
-        )
-        if span := _sampled(connection, start, stop):
-            quantities = {channel.quantity for channel in channels.values()}
-            outcome.jobs += follow_on_jobs(config, quantities, *span)
-            # Scans are judged by irradiance. One of this span may be stored while we work, so any scan counts.
-            if quantities & {*COMPONENTS} and next_time(connection, scans, BEGINNING, END) is not None:
-                outcome.jobs.append(NewJob("scans", *_whole_minutes(*span)))
-    for name in judge.partners.strangers():
-        message = f'qc.together names "{name}", which is no instrument of this station: its tests do not run'
-        outcome.events.append(Event(start // DAY * DAY, "warning", "", "qc-settings", message))
-    return outcome
+class Minutes(ChannelResult):
+    inputs = ()
+    version = checks.VERSION
+    tables = (minute_stats,)
+    views = ("minutes", "qc_tests", "uv_minutes", "readings")
+
+    def settings(self, config: Config) -> dict[str, Any]:
+        return config.qc.model_dump(mode="json")
+
+    def make(self, job: Job, station: OpenStation) -> Outcome:
+        config = station.config
+        outcome = Outcome()
+        start, stop = whole_minutes(job.start, job.stop)
+        rows: dict[str, Any] = {}
+        with station.database.read() as connection:
+            channels = {n: c for n, c in read_channels(connection).items() if c.quantity != "status"}
+            fresh = _statistics(connection, channels, start, stop)
+            judge = _Judge(connection, config, channels, start, stop)
+            if present := [channels[number] for number in np.unique(fresh.get("channel", [])).tolist()]:
+                fresh |= {name: np.zeros(len(fresh["time"]), np.int64) for name in Flags._fields}
+                for interval in {interval_of(channel) for channel in present if channel.quantity in _TESTED}:
+                    outcome.jobs += judge.test(fresh, interval)
+                judge.mark(fresh, present)
+                single = fresh["count"] == 1
+                fresh |= {name: np.where(single, np.nan, fresh[name]) for name in ("min", "max", "std")}
+                rows = {**fresh, "method": self.method_id(connection, config, outcome)}
+            if span := _sampled(connection, start, stop):
+                quantities = {channel.quantity for channel in channels.values()}
+                outcome.jobs += self.follow_on(Change(connection, config, job, *span, quantities))
+        outcome.writes.append(Replace(minute_stats.name, start, stop, rows))
+        for name in judge.partners.strangers():
+            message = (
+                f'qc.together names "{name}", which is no instrument of this station: its tests do not run'
+            )
+            outcome.events.append(Event(start // DAY * DAY, "warning", "", "qc-settings", message))
+        return outcome
 
 
-def _whole_minutes(start: int, stop: int) -> tuple[int, int]:
+def whole_minutes(start: int, stop: int) -> tuple[int, int]:
+    """A span, widened to whole minutes."""
     return int(start // MINUTE * MINUTE), int(-(-stop // MINUTE) * MINUTE)
 
 
@@ -77,15 +86,17 @@ def _sampled(connection: Connection, start: int, stop: int) -> tuple[int, int] |
     return None if first is None else (first, connection.execute(last).scalar_one() + 1)
 
 
-def _statistics(connection: Connection, channels: Mapping[int, Channel], start: int, stop: int) -> Table:
+def _statistics(connection: Connection, channels: Mapping[int, Channel], start: int, stop: int) -> Arrays:
     """Statistics from the samples, which are read in pieces that adapt to how dense they are."""
-    parts, step = [], HOUR
+    parts = []
+    step = HOUR
     while (first := next_time(connection, samples, start, stop)) is not None:
         start = min(first // MINUTE * MINUTE + step, stop)
         read = read_samples(connection, first, start, channels)
         step = min(2 * step, DAY) if len(read["time"]) < _SAMPLES_AT_ONCE // 2 else HOUR
         for number in np.unique(read["channel"]).tolist():
-            channel, own = channels[number], rows_where(read, read["channel"] == number)
+            channel = channels[number]
+            own = rows_where(read, read["channel"] == number)
             circular = channel.quantity == "wind_direction"
             part = minute_statistics(
                 own["time"], own["value"], own["flags"], channel.duration, circular
@@ -101,7 +112,9 @@ class _Judge:
     def __init__(
         self, connection: Connection, config: Config, channels: Mapping[int, Channel], start: int, stop: int
     ) -> None:
-        self._connection, self._config, self._channels = connection, config, channels
+        self._connection = connection
+        self._config = config
+        self._channels = channels
         self._start, self._stop = start, stop
         self.partners = Partners(config, channels.values())
         bad = sa.select(notes.c.instrument, notes.c.time, sa.func.coalesce(notes.c.stop, END))
@@ -117,7 +130,7 @@ class _Judge:
                 bad[slice(*np.searchsorted(time, [first - interval_of(channel) + 1, last]))] = True
         return bad
 
-    def mark(self, fresh: Table, present: Collection[Channel]) -> None:
+    def mark(self, fresh: Arrays, present: Collection[Channel]) -> None:
         """Add what the log book and the samples' own flags say, for channels of any quantity."""
         bad = np.zeros(len(fresh["time"]), dtype=bool)
         for channel in present:
@@ -127,9 +140,10 @@ class _Judge:
         flags.mark(Check.LOG_BOOK, bad, self._config.qc)
         flags.mark_samples(fresh["flags"], self._config.qc)
 
-    def test(self, fresh: Table, interval: int) -> list[NewJob]:
+    def test(self, fresh: Arrays, interval: int) -> list[NewJob]:
         """Test the channels whose intervals have this length. Returns jobs for neighbours that are now wrong."""
-        config, start, stop = self._config, self._start, self._stop
+        config = self._config
+        start, stop = self._start, self._stop
         group = {
             n: c for n, c in self._channels.items() if c.quantity in _TESTED and interval_of(c) == interval
         }
@@ -164,10 +178,10 @@ class _Judge:
                 was[np.searchsorted(time, old["time"])] = old[name]
                 outdated |= near & ((was ^ getattr(flags, name)) & NEEDS_NEIGHBOURS.value != 0)
         again = (time[outdated & (time < start)], time[outdated & (time >= stop)])
-        return [NewJob("minutes", *_whole_minutes(side[0], side[-1] + 1)) for side in again if len(side)]
+        return [NewJob("minutes", *whole_minutes(side[0], side[-1] + 1)) for side in again if len(side)]
 
     def _flags(self, values: Mapping[int, Floats], sun: SunPath) -> dict[int, Flags]:
-        """Each channel is judged with its own partners. One that the log book calls bad accuses no other."""
+        """Test each channel together with its partners, leaving out their values that the log book calls bad."""
         bad = {number: self._logged_bad(self._channels[number], sun.start) for number in values}
         judged: dict[frozenset[tuple[int, bool]], dict[str, Flags]] = {}
         flags = {}

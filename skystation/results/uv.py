@@ -1,22 +1,40 @@
-"""The "uv" job: each solar day's erythemal dose on each plane."""
+"""UV doses: each solar day's erythemal dose on each plane."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from sqlalchemy import Connection
 
+from skystation.arrays import Floats, Times
 from skystation.config.station import Config
 from skystation.processing import uv
 from skystation.processing.civil_date import civil_date
 from skystation.processing.quality.flags import at_fault
 from skystation.processing.shadow_band import site_factor
 from skystation.processing.statistics import Series
-from skystation.processing.sun import solar_midnight
 from skystation.quantities import ERYTHEMAL
+from skystation.results.by_channel import DailyResult
+from skystation.results.columns import Degrees, Ids, Keys, Shares, Shown, Texts
+from skystation.results.stored_minutes import Screen, StoredMinutes
 from skystation.storage.calibrations import CalibrationHistory
 from skystation.storage.channels import Channel
-from skystation.times import HOUR
-from skystation.workers.irradiance.follow_on import solar_days_over
-from skystation.workers.irradiance.stored import Screen, StoredMinutes, method_id
-from skystation.workers.job import Job, OpenStation, Outcome, Replace
+from skystation.storage.schema.irradiance import uv_results
+
+
+class UvDayRows(NamedTuple):
+    #: The solar midnight at which the day begins.
+    time: Times
+    channel: Keys
+    instrument: Texts
+    quantity: Texts
+    tilt: Degrees
+    azimuth: Degrees
+    dose: Annotated[Floats, Shown("J/m²")]
+    peak_uv_index: Floats
+    coverage: Shares
+    measured: Shares
+    method: Ids
 
 
 class CorrectedMinutes(StoredMinutes):
@@ -27,39 +45,42 @@ class CorrectedMinutes(StoredMinutes):
         self._calibrations = CalibrationHistory(connection)
 
     def series(self, channel: Channel, screen: Screen = at_fault) -> Series:
-        series, settings = super().series(channel, screen), self._config.uv
+        series = super().series(channel, screen)
+        settings = self._config.uv
         if channel.quantity != "uver_diffuse" or settings.shadow_band_coefficients is None:
             return series
         partner = self.partners.of(channel).get("uver_global")
         if partner is None:
             return series
-        sun, geometric = self.sun(series), np.full(len(series.time), np.nan)
+        sun = self.sun(series)
+        geometric = np.full(len(series.time), np.nan)
         for start, stop, entry in self._calibrations.periods(channel.instrument, channel.quantity):
             if band := getattr(entry.model, "shadow_band", None):
                 during = (series.time >= start) & (series.time < stop)
                 geometric[during] = band.factor(sun.middle[during], sun.site)
-        reading, total = series.value / geometric, super().series(partner, screen).matched(series)
+        reading = series.value / geometric
+        total = super().series(partner, screen).matched(series)
         extra = settings.extraterrestrial * sun.distance_factor
         factor = site_factor(settings.shadow_band_coefficients, geometric, total, reading, sun.zenith, extra)
         return series._replace(value=np.where(np.isnan(geometric), series.value, reading * factor))
 
 
-def handle(job: Job, station: OpenStation) -> Outcome:
-    config, outcome, rows = station.config, Outcome(), []
-    site = config.site
-    start, stop = solar_days_over(job.start, job.stop, site.longitude)
-    with station.database.read() as connection:
+class UvDoses(DailyResult):
+    quantities = ERYTHEMAL
+    version = uv.VERSION
+    tables = (uv_results,)
+    views = ("uv_days",)
+    Rows = UvDayRows
+    source = CorrectedMinutes
+
+    def settings(self, config: Config) -> dict[str, Any]:
         used = {"max_pause", "shadow_band_coefficients", "extraterrestrial"}
-        method = method_id(
-            connection, config, outcome, "uv", uv.VERSION, config.uv.model_dump(mode="json", include=used)
-        )
-        minutes = CorrectedMinutes(connection, config, start - 2 * HOUR, stop + 2 * HOUR)
-        for channel in (c for c in minutes.channels if c.quantity in ERYTHEMAL):
-            for dose in uv.daily_doses(minutes.series(channel), site, config.uv.max_pause, config.qc.sun):
-                row = dose._asdict()
-                time = solar_midnight(row.pop("day"), site.longitude)
-                date = civil_date(dose.day, site).isoformat()
-                if start <= time < stop:
-                    rows.append(row | {"time": time, "date": date, "channel": channel.id, "method": method})
-    outcome.writes.append(Replace("uv_results", start, stop, rows))
-    return outcome
+        return config.uv.model_dump(mode="json", include=used)
+
+    def days(self, minutes: StoredMinutes, config: Config) -> Iterator[tuple[Channel, int, dict[str, Any]]]:
+        for channel in minutes.measuring(*ERYTHEMAL):
+            series = minutes.series(channel)
+            for dose in uv.daily_doses(series, config.site, config.uv.max_pause, config.qc.sun):
+                columns = dose._asdict()
+                day = columns.pop("day")
+                yield channel, day, columns | {"date": civil_date(day, config.site).isoformat()}

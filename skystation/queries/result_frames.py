@@ -1,0 +1,35 @@
+"""A result's typed arrays as a pandas frame."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from skystation.processing.civil_date import civil_date
+from skystation.processing.sun import solar_day
+from skystation.queries.periods import stamps
+from skystation.queries.scope import Scope
+from skystation.queries.verdicts import with_sky_verdicts
+from skystation.results.by_channel import NOON
+from skystation.results.columns import columns_of
+from skystation.results.sky_types import SkyTypeRows
+
+
+def result_frame(scope: Scope, rows: Any, daily: bool) -> pd.DataFrame:
+    """The columns that the class of `rows` declares. A field that maps names to arrays gives one for each."""
+    columns: dict[str, Any] = {}
+    for name, shown in columns_of(type(rows)).items():
+        values = getattr(rows, name)
+        if isinstance(values, Mapping):
+            columns.update(values)
+        elif shown.dtype and shown.dtype != "bool":
+            columns[name] = pd.Series(values, dtype=str if shown.dtype == "str" else shown.dtype).array
+        elif not shown.hidden:
+            columns[name] = values
+    index = stamps(columns.pop("time"), scope.zone)
+    frame = pd.DataFrame(columns, index=index)
+    if daily:
+        days = solar_day(rows.time + NOON, scope.site.longitude).tolist()
+        dates = {day: civil_date(day, scope.site).isoformat() for day in set(days)}
+        frame.insert(1, "date", pd.Series([dates[day] for day in days], dtype=str).array)
+    return with_sky_verdicts(frame) if isinstance(rows, SkyTypeRows) else frame

@@ -1,0 +1,79 @@
+"""The types with which a result declares the columns of its rows, and their units."""
+
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, NamedTuple, TypeVar, get_type_hints
+
+import numpy as np
+import sqlalchemy as sa
+from numpy.typing import NDArray
+from sqlalchemy import Connection
+
+from skystation.arrays import Floats
+from skystation.storage.bulk import fetch_columns
+from skystation.storage.channels import Channel
+
+_Rows = TypeVar("_Rows")
+
+
+class Shown(NamedTuple):
+    """How a column appears in frames and exports."""
+
+    unit: str = ""
+    #: The pandas type, where it is not the array's own.
+    dtype: str = ""
+    hidden: bool = False
+
+
+Texts = Annotated[NDArray[np.object_], Shown(dtype="str")]
+Verdicts = Annotated[NDArray[np.bool_], Shown(dtype="bool")]
+#: Whole numbers, and verdicts as 1 or 0, with NaN where there is none.
+OptionalCounts = Annotated[Floats, Shown(dtype="Int64")]
+OptionalVerdicts = Annotated[Floats, Shown(dtype="boolean")]
+#: The ids of methods, as in the view `methods`.
+Ids = NDArray[np.int64]
+#: Numbers that tie rows to other rows, such as a channel's id. Frames and exports leave them out.
+Keys = Annotated[NDArray[np.int64], Shown(hidden=True)]
+Degrees = Annotated[Floats, Shown("°")]
+Irradiances = Annotated[Floats, Shown("W/m²")]
+Shares = Annotated[Floats, Shown("1")]
+
+
+def columns_of(rows: type) -> dict[str, Shown]:
+    """How each field of a class of rows is shown."""
+    hints = get_type_hints(rows, include_extras=True)
+    return {name: getattr(hint, "__metadata__", [Shown()])[0] for name, hint in hints.items()}
+
+
+def fetch(connection: Connection, query: sa.Select[Any]) -> dict[str, NDArray[Any]]:
+    """A query's columns as `fetch_columns` gives them, and those of text as arrays of objects."""
+    selected = query.selected_columns
+    if not any(isinstance(column.type, sa.String) for column in selected):
+        return fetch_columns(connection, query)
+    rows = connection.execute(query).all()
+    columns = zip(*rows, strict=True) if rows else [()] * len(selected)
+    return {
+        name: _array(column, values) for (name, column), values in zip(selected.items(), columns, strict=True)
+    }
+
+
+def _array(column: sa.ColumnElement[Any], values: Sequence[Any]) -> NDArray[Any]:
+    if isinstance(column.type, sa.String):
+        return np.array(values, object)
+    whole = isinstance(column.type, sa.Integer) and not getattr(column, "nullable", False)
+    return np.array(values, np.int64 if whole else np.float64)
+
+
+def build_rows(rows: type[_Rows], found: Mapping[str, Any], channels: Sequence[Channel]) -> _Rows:
+    """An instance of `rows`. A field that was not `found` describes each row's channel, as `instrument` does.
+
+    The `channels` are in the order of their ids.
+    """
+    fields = dict(found)
+    for name, shown in columns_of(rows).items():
+        if name not in found:
+            place = np.searchsorted([channel.id for channel in channels], found["channel"])
+            values = [getattr(channel, name) for channel in channels]
+            fields[name] = np.array(values, object if shown.dtype == "str" else np.float64)[place]
+        elif shown.dtype == "bool":
+            fields[name] = found[name] != 0
+    return rows(**fields)
