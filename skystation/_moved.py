@@ -13,7 +13,14 @@ from types import ModuleType
 from typing import Any
 
 MOVED = {
-    "formats.irradiance.clock": "formats.irradiance.time_columns",
+    "formats.irradiance.cells": "formats.tables.cells",
+    "formats.irradiance.clock": "formats.tables.time_columns",
+    "formats.irradiance.names:find_column": "formats.tables.layout",
+    "formats.irradiance.numbers": "formats.tables.numbers",
+    "formats.irradiance.stamps": "formats.tables.stamps",
+    "formats.irradiance.units": "formats.tables.units",
+    "formats.irradiance.zones": "formats.tables.zones",
+    "formats.tables.stamps:kind_of": "formats.tables.stamp_forms",
     "operations.calibrate_camera": "operations.calibrating.camera",
     "operations.calibrate_scanner": "operations.calibrating.scanner",
     "operations.calibrations": "operations.calibrating.dated",

@@ -62,6 +62,16 @@ def parse_datetime(text: str) -> datetime:
         ) from None
 
 
+def utc_readings(stamp: datetime, zone: tzinfo) -> tuple[int, int]:
+    """Convert a stamp to UTC milliseconds, by the offset before and by the offset after a change of the clocks.
+
+    The two are usually equal. The first is the earlier in an hour that `zone` repeats, and the later in an hour
+    that it skips. A stamp's own zone takes the place of `zone`.
+    """
+    local = stamp.replace(tzinfo=stamp.tzinfo or zone)
+    return from_datetime(local), from_datetime(local.replace(fold=1))
+
+
 def from_local(moment: datetime, zone: tzinfo) -> int:
     """Milliseconds of a datetime, rounded up. One without a time zone is in `zone`.
 
@@ -69,11 +79,11 @@ def from_local(moment: datetime, zone: tzinfo) -> int:
     that bears its date.
     """
     if moment.tzinfo is None:
-        local = moment.replace(tzinfo=zone)
+        before, after = utc_readings(moment, zone)
         is_midnight = moment.time() == datetime.min.time()
-        if local.utcoffset() != local.replace(fold=1).utcoffset() and not is_midnight:
+        if before != after and not is_midnight:
             raise InputError(f"clocks in {zone} skip or repeat {moment}: give the time an offset")
-        moment = local
+        moment = moment.replace(tzinfo=zone)
     return -((_EPOCH - moment) // timedelta(milliseconds=1))
 
 

@@ -1,12 +1,12 @@
 """Follows a TOA5 table that a Campbell logger's software keeps appending to."""
 
-import dataclasses
-import re
 from collections.abc import Iterator, Sequence
-from datetime import UTC, datetime
+from dataclasses import dataclass, replace
+from datetime import datetime
 from functools import lru_cache
 from typing import Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from skystation import times
@@ -17,31 +17,15 @@ from skystation.drivers.notices import Notices
 from skystation.errors import InputError
 from skystation.formats import toa5
 from skystation.formats.hints import parse_timezone
+from skystation.formats.tables import units
+from skystation.formats.tables.layout import Column, toa5_column
+from skystation.formats.tables.stamp_forms import LAST_YEAR
 from skystation.model import ConfigPath, Duration, Name, duration
 from skystation.processing.calibration import Linear, Thermopile, Uvb1
-from skystation.records import Event, Flag, Record, Sample, Signal
+from skystation.quantities import UNITS
+from skystation.records import Checkpoint, Event, Flag, Level, Record, Sample, Signal
 
-# Where the logger's two-byte type ends. Its other markers are read as NaN.
-_OVERFLOW = 7999
-_VOLTS = {"v": 1.0, "volt": 1.0, "volts": 1.0, "mv": 1e-3, "uv": 1e-6, "µv": 1e-6, "μv": 1e-6}
-# Units in which no quantity of the glossary is held.
-_FOREIGN = {
-    *_VOLTS,
-    "kwm2",
-    "mwm2",
-    "jm2",
-    "kjm2",
-    "mjm2",
-    "whm2",
-    "hpa",
-    "kpa",
-    "mb",
-    "mbar",
-    "k",
-    "degf",
-    "kmh",
-    "mph",
-}
+#: A row that is stamped further ahead than this shows a wrong clock or zone.
 _AHEAD = 10 * times.MINUTE
 
 
@@ -54,7 +38,7 @@ class Toa5Settings(Settings):
     every: Duration = duration("10s")
     #: A path, or a pattern with * for software that starts new files.
     file: ConfigPath
-    #: Of the logger's clock. A TOA5 table states none of these three.
+    #: The zone of the logger's clock. A TOA5 table states neither that, nor its label, nor its interval.
     timezone: str
     label: Literal["start", "end"]
     interval: Duration
@@ -80,7 +64,59 @@ class Toa5Settings(Settings):
         check_sensors(self, self.channel, others)
 
 
-_header = lru_cache(maxsize=32)(toa5.parse_header)
+@dataclass(frozen=True)
+class _Reading:
+    """How one channel is read from one table."""
+
+    channel: Toa5Channel
+    #: None if the table lacks the field.
+    column: Column | None = None
+    convert: units.Conversion = units.SAME
+    #: Set on each of its samples.
+    flags: int = 0
+    #: What is wrong with the field, for the operator.
+    problem: str = ""
+
+
+def _reading(header: toa5.Header, channel: Toa5Channel) -> _Reading:
+    """Find a channel's field, and settle what becomes of its unit."""
+    index = header.index(channel.field)
+    if index is None or channel.field.upper() in ("TIMESTAMP", "RECORD"):
+        names = ", ".join(field.name for field in header.fields)
+        return _Reading(channel, problem=f"has no measured field {channel.field!r}; it has {names[:500]}")
+    column = toa5_column(header.fields[index])
+    has = f"has {column.name} in {column.unit!r}"
+    calibration = channel.calibration
+    if isinstance(calibration, Thermopile | Uvb1):
+        convert = units.conversion(column.unit, "ghi")  # A voltage is spelt alike for any quantity.
+        if convert and convert.volts:
+            return _Reading(channel, column, convert)
+        return _Reading(
+            channel, column, flags=Flag.FAULT, problem=f"{has}, but its calibration needs V or mV"
+        )
+    if not UNITS.get(channel.quantity):
+        return _Reading(channel, column)
+    ours = UNITS[channel.quantity]
+    convert = units.conversion(column.unit, channel.quantity)
+    if not isinstance(calibration, Linear) or (calibration.gain, calibration.offset) != (1, 0):
+        # The calibration was written for the number in the file, so converting that too would do it twice.
+        if isinstance(calibration, Linear) and convert and _leaves_unconverted(calibration, convert):
+            problem = f"{has}, which its gain and offset do not convert to {ours}"
+            return _Reading(channel, column, flags=Flag.DOUBTFUL, problem=problem)
+        return _Reading(channel, column)
+    if convert and not convert.volts:
+        return _Reading(channel, column, convert)
+    if channel.unit or not header.fields[index].unit:
+        return _Reading(channel, column)
+    problem = f'{has}: give its channel a calibration or, if that means {ours}, unit = "{ours}"'
+    return _Reading(channel, column, flags=Flag.DOUBTFUL, problem=problem)
+
+
+def _leaves_unconverted(calibration: Linear, convert: units.Conversion) -> bool:
+    """Tell whether a calibration brings a number nearer to itself than to its value in the glossary's unit."""
+    number = 300.0
+    value = (number - calibration.offset) * calibration.gain
+    return not convert.volts and abs(value - number) < abs(value - float(convert(np.array(number))))
 
 
 class Toa5File(Driver[Toa5Settings]):
@@ -93,6 +129,12 @@ class Toa5File(Driver[Toa5Settings]):
         self._zone = parse_timezone(settings.timezone)
         self._notices = Notices(settings.name, context)
         self._follower = Follower(settings.name, settings.file, context, self._parse)
+        self._table = lru_cache(maxsize=32)(self._read_header)
+        #: The stamp of the last row that version 0.1.0 stored. It converted no unit but volts.
+        self._unconverted_until = context.state.get("unconverted_until", times.BEGINNING)
+        self._upgrade_events: list[Event] = []
+        if "unconverted_until" not in context.state:
+            self._take_over(context.state)
 
     def open(self) -> str:
         return f"TOA5 table {self._follower.describe()}"
@@ -103,6 +145,10 @@ class Toa5File(Driver[Toa5Settings]):
             ahead = max(stamps) > self.context.now() + _AHEAD
             problem = "rows are stamped in the future: check timezone and the logger's clock"
             self._notices.update("logger_clock", problem if ahead else "")
+        if records and isinstance(records[-1], Checkpoint):
+            records[-1].state["unconverted_until"] = self._unconverted_until
+            records = [*self._upgrade_events, *records]
+            self._upgrade_events = []
         return records
 
     def probe(self, slot: int) -> Sequence[Record]:
@@ -113,9 +159,35 @@ class Toa5File(Driver[Toa5Settings]):
                 raise WrongInstrument(event.message)
         return samples[-len(self.settings.channel) :]
 
+    def _take_over(self, state: dict[str, Any]) -> None:
+        """Find how far version 0.1.0 had read, and which of the values that it stored need correcting."""
+        memos = [cursor["memo"] for cursor in state.get("files", {}).values() if "time" in cursor["memo"]]
+        if not memos:
+            return
+        last = max(memos, key=lambda memo: memo["time"])
+        self._unconverted_until = min(last["time"], self.context.now())
+        try:
+            header, readings = self._table(tuple(last["header"]))
+        except InputError:
+            return  # It had stopped within a new header.
+        self._upgrade_events += self._mismatches(header, readings)
+        for reading in readings:
+            if reading.column and reading.convert != units.SAME and not reading.convert.volts:
+                since = times.iso(self._start(reading.column, self._unconverted_until) + times.SECOND)
+                message = (
+                    f"{reading.column.name} is converted from {reading.column.unit} from {since} on. Earlier "
+                    "values were stored unconverted: correct them with `skystation calibrate add --until`. "
+                    "A dated calibration that already converts them must end at that time"
+                )
+                self._upgrade_events.append(self._event("warning", "unit_converted", message))
+
+    def _read_header(self, lines: tuple[str, ...]) -> tuple[toa5.Header, list[_Reading]]:
+        header = toa5.parse_header(lines)
+        return header, [_reading(header, channel) for channel in self.settings.channel]
+
     def _parse(self, line: str, memo: dict[str, Any]) -> Iterator[Record]:
         if toa5.is_toa5(line):
-            memo["header"] = []  # also in mid-file, where the logger's program was changed
+            memo["header"] = []  # A header in mid-file shows that the logger's program was changed.
         if "header" not in memo:
             if "\0" in line:
                 raise InputError(
@@ -125,74 +197,63 @@ class Toa5File(Driver[Toa5Settings]):
         if len(memo["header"]) < toa5.HEADER_LINES:
             memo["header"].append(line)
             if len(memo["header"]) == toa5.HEADER_LINES:
-                yield from self._mismatches(_header(tuple(memo["header"])))
+                yield from self._mismatches(*self._table(tuple(memo["header"])))
             return
         if not line.strip(',;\t" '):
             return
-        header = _header(tuple(memo["header"]))
+        header, readings = self._table(tuple(memo["header"]))
         row = toa5.parse_row(header, line)
         memo["time"] = self._utc(row.stamp, memo.get("time", times.BEGINNING))
-        for channel in self.settings.channel:
-            field = _field(header, channel)
-            if field and field.name in row.values:
-                yield self._sample(channel, field, memo["time"], row.values[field.name])
+        for reading in readings:
+            if reading.column:
+                yield self._sample(reading, reading.column, memo["time"], row.values[reading.column.name])
 
-    def _mismatches(self, header: toa5.Header) -> Iterator[Event]:
-        for channel in self.settings.channel:
-            field = _field(header, channel)
-            if field is None or field.name.upper() in ("TIMESTAMP", "RECORD"):
-                names = ", ".join(field.name for field in header.fields)
-                problem = f"has no measured field {channel.field!r}; it has {names[:500]}"
-            elif _takes_volts(channel) and _unit(field) not in _VOLTS:
-                problem = f"has {field.name} in {field.unit!r}, but its calibration needs V or mV"
-            elif channel.unit is None and channel.calibration == Linear() and _unit(field) in _FOREIGN:
-                problem = f"has {field.name} in {field.unit!r}: give its channel a calibration"
-            else:
-                continue
-            yield Event(
-                self.context.now(),
-                "error",
-                self.settings.name,
-                "table_mismatch",
-                f"table {header.table!r} {problem}",
-            )
+    def _event(self, level: Level, kind: str, message: str) -> Event:
+        return Event(self.context.now(), level, self.settings.name, kind, message)
+
+    def _mismatches(self, header: toa5.Header, readings: list[_Reading]) -> Iterator[Event]:
+        for reading in readings:
+            if reading.problem:
+                yield self._event("error", "table_mismatch", f"table {header.table!r} {reading.problem}")
 
     def _utc(self, stamp: datetime, previous: int) -> int:
-        """In the hour that the end of summer time repeats, a stamp that steps back is of the second pass."""
-        if not 1970 < stamp.year < 9000:
+        """Convert a stamp to UTC. In an hour that the clocks repeat, one that steps back is of the second pass."""
+        if not 1970 < stamp.year <= LAST_YEAR:
             raise InputError(f"the logger's clock is not set ({stamp})")
-        first, second = (stamp.replace(tzinfo=self._zone, fold=fold).astimezone(UTC) for fold in (0, 1))
+        first, second = times.utc_readings(stamp, self._zone)
         if first > second:
             raise InputError(
                 f"{stamp} does not exist in {self.settings.timezone}: "
                 "if the logger keeps standard time all year, give timezone as an offset"
             )
-        time = times.from_datetime(first)
-        return time if time > previous else times.from_datetime(second)
+        return first if first > previous else second
 
-    def _sample(self, channel: Toa5Channel, field: toa5.Field, stamp: int, raw: float) -> Sample:
-        interval = 0 if field.processing.lower() == "smp" else self.settings.interval
-        start = stamp - interval if self.settings.label == "end" else stamp
-        flags: int = Flag.OVER_RANGE if raw == _OVERFLOW else 0
-        if _takes_volts(channel) and not flags:
-            if _unit(field) in _VOLTS:
-                raw *= _VOLTS[_unit(field)]
-            else:
-                flags = Flag.FAULT
+    def _interval(self, column: Column) -> int:
+        return 0 if column.processing == "smp" else self.settings.interval
+
+    def _start(self, column: Column, stamp: int) -> int:
+        return stamp - self._interval(column) if self.settings.label == "end" else stamp
+
+    def _raw(self, reading: _Reading, stamp: int, number: float) -> tuple[float, int]:
+        """Turn a number in the file into a raw reading and its flags.
+
+        A row that was stored before must give the same reading to the last bit, or it would be a conflict.
+        """
+        if number == toa5.OVER_RANGE:
+            return number, Flag.OVER_RANGE
+        if reading.convert == units.SAME:
+            return number, reading.flags
+        if reading.convert.volts:
+            return number * (1 / reading.convert.over), 0
+        if stamp <= self._unconverted_until:
+            return number, Flag.DOUBTFUL
+        return float(reading.convert(np.array(number))), 0
+
+    def _sample(self, reading: _Reading, column: Column, stamp: int, number: float) -> Sample:
+        channel = reading.channel
+        interval = self._interval(column)
+        start = self._start(column, stamp)
         span = (start, start + max(0, interval - 1))
+        raw, flags = self._raw(reading, stamp, number)
         sample = mounted_sample(channel, channel.name or self.settings.name, self.context, span, raw, flags)
-        return dataclasses.replace(sample, lag=None, interval=interval)
-
-
-def _field(header: toa5.Header, channel: Toa5Channel) -> toa5.Field | None:
-    index = header.index(channel.field)
-    return None if index is None else header.fields[index]
-
-
-def _takes_volts(channel: Toa5Channel) -> bool:
-    return isinstance(channel.calibration, Thermopile | Uvb1)
-
-
-def _unit(field: toa5.Field) -> str:
-    """``kW/m^2`` and ``kW m-2`` are both ``kwm2``."""
-    return re.sub(r"[\W_]", "", field.unit.lower().replace("²", "2"))
+        return replace(sample, lag=None, interval=interval)

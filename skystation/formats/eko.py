@@ -118,7 +118,7 @@ class EkoParser:
         if self.memo.get("zone") is not None:
             return int((self.memo["day"] - date(1970, 1, 1).toordinal()) * DAY + clock - self.memo["zone"])
         local = datetime.fromordinal(self.memo["day"]) + timedelta(milliseconds=clock)
-        return times.from_datetime(local.replace(tzinfo=self._timezone or UTC))
+        return times.utc_readings(local, self._timezone or UTC)[0]
 
     def _days_passed(self, row: eko_lines.Row) -> int:
         """Rows carry no date. Exact sun columns give it; otherwise the size of the step back does."""
@@ -128,7 +128,7 @@ class EkoParser:
             misses = _miss(self._utc(row.start) + DAY * np.arange(32), *site, row.sun)
             if max(misses.min(), _miss(self._utc(memo["clock"]), *site, memo["sun"])) < _SUN_EXACT:
                 return int(misses.argmin())
-        return int(memo["clock"] - row.start > _NEW_DAY)
+        return 1 if memo["clock"] - row.start > _NEW_DAY else 0
 
     def _can_check(self, sun: tuple[float, float] | None) -> bool:
         known = self.memo.get("latitude") is not None and self.memo.get("longitude") is not None
@@ -230,7 +230,9 @@ class EkoFile:
 
     def _rows(self) -> Iterator[Scan]:
         parser = EkoParser(self.instrument, {}, timezone=self.timezone, dayfirst=self.dayfirst)
-        self.skipped, self.missing, self._notes, self._warnings = 0, 0, [], parser.warnings
+        self.skipped = self.missing = 0
+        self._notes = []
+        self._warnings = parser.warnings
         found = False
         with TextFile(self.path) as file:
             for number, line in enumerate(file, 1):

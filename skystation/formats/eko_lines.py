@@ -8,26 +8,27 @@ Every function raises `InputError` with a message that leaves file and line to t
 import contextlib
 import math
 import re
-import unicodedata
-from datetime import date, datetime
+from datetime import date, timedelta, timezone
 from decimal import Decimal
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from skystation.errors import InputError
-from skystation.times import HOUR, MINUTE, SECOND
+from skystation.formats.hints import parse_timezone
+from skystation.formats.tables.stamp_forms import FIRST_YEAR, LAST_YEAR, parse_clock, parse_stamp
+from skystation.formats.text import number_or_nan, shorten, split
+from skystation.times import SECOND
 
 PATCHES = 145
 
 _ROW = re.compile(r"""\s*["']?([LR])["']?\s*([,;\t])""", re.IGNORECASE)
-_CLOCK = re.compile(
-    r"(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*(?:([AP])\.?\s?M\.?)?", re.IGNORECASE | re.ASCII
-)
-_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?", re.ASCII)
 _KEY = re.compile(
     r"""[\s"']*(title|firmware|date|comment|time ?zone|unit|lon[a-z]*|la[a-z]*)""", re.IGNORECASE
 )
 #: Loggers mark a missing value with -99, -999 and the like. Noise about zero is far smaller.
 _SENTINEL = -99
+#: Anything larger is an overflow, and no reading.
+_LARGEST = 1e30
 
 
 class Row(NamedTuple):
@@ -54,11 +55,9 @@ def parse_row(line: str, *, kilocandela: bool = True) -> Row:
         raise InputError("not a row of a scan, which starts with L or R")
     separator = match[2]
     if separator != ",":
-        line = line.replace(",", ".")
-    elif '"' in line:
-        line = re.sub(r'"([-+]?\d+),(\d+)"', r"\1.\2", line)
-    fields = line.replace('"', "").split(separator)
-    while len(fields) > PATCHES + 5 and not fields[-1].strip():
+        line = line.replace(",", ".")  # Here a comma can only be a decimal mark.
+    fields = split(line, separator)
+    while len(fields) > PATCHES + 5 and not fields[-1]:
         fields.pop()
     if len(fields) != PATCHES + 5:
         raise InputError(f"a row has {PATCHES + 5} fields, and this one has {len(fields)}")
@@ -71,7 +70,7 @@ def parse_row(line: str, *, kilocandela: bool = True) -> Row:
 
 
 def _values(fields: list[str], exponent: int) -> list[float | None]:
-    # The exponent goes into the text, so that 1.001 kcd/m² is exactly 1001 cd/m².
+    """Read the patches, times ten to the `exponent`. That goes into the text, so that 1.001 gives exactly 1001."""
     with contextlib.suppress(ValueError):
         suffix = f"e{exponent}"
         plain = list(map(float, (f"{suffix} ".join(fields) + suffix).split(" ")))
@@ -81,19 +80,17 @@ def _values(fields: list[str], exponent: int) -> list[float | None]:
     return [None if n is None or n <= _SENTINEL else float(Decimal(str(n)).scaleb(exponent)) for n in numbers]
 
 
-def _number(text: str) -> float | None:
-    text = unicodedata.normalize("NFKC", text).strip().replace("−", "-")
-    return float(text) if _NUMBER.fullmatch(text) and abs(float(text)) < 1e30 else None
+def _number(cell: str) -> float | None:
+    number = number_or_nan(cell)
+    return number if abs(number) < _LARGEST else None
 
 
-def _clock(text: str) -> int:
-    if match := _CLOCK.fullmatch(" ".join(text.split())):
-        hour, minute, second = int(match[1]), int(match[2]), int(match[3] or 0)
-        if match[4] and 1 <= hour <= 12:
-            hour = hour % 12 + 12 * (match[4] in "Pp")
-        if minute < 60 and second < 60 and (hour, minute, second) <= (24, 0, 0):
-            return hour * HOUR + minute * MINUTE + second * SECOND
-    raise InputError(f"{text.strip()[:20]!r} is not a time of day such as 10:20:00")
+@lru_cache(maxsize=1024)  # A scanner keeps the same times from day to day.
+def _clock(cell: str) -> int:
+    clock = parse_clock(cell)
+    if clock is None:
+        raise InputError(f"{shorten(cell, 20)!r} is not a time of day such as 10:20:00")
+    return int(clock.total_seconds()) * SECOND
 
 
 def split_header(line: str) -> tuple[str, str] | None:
@@ -112,15 +109,11 @@ def split_header(line: str) -> tuple[str, str] | None:
 def parse_date(text: str, dayfirst: bool | None = None) -> date:
     """``2002/12/25``, or that date as a spreadsheet saves it."""
     text = re.sub(r"[ T]\d\d?:\d\d.*", "", " ".join(text.split()))
-    forms = ["%Y/%m/%d", "%Y-%m-%d", "%Y.%m.%d", "%d.%m.%Y", "%d.%m.%y", "%d-%b-%y", "%d-%b-%Y", "%d %b %Y"]
-    forms += ["%d %B %Y", "%b %d, %Y", "%B %d, %Y", *(["%Y%m%d"] if len(text) == 8 else [])]
-    orders = {True: ["%d/%m/"], False: ["%m/%d/"], None: ["%d/%m/", "%m/%d/"]}[dayfirst]
-    forms += [(order + year).replace("/", mark) for order in orders for year in ("%Y", "%y") for mark in "/-"]
-    days = set()
-    for form in forms:
-        with contextlib.suppress(ValueError):
-            days.add(datetime.strptime(text, form).date())  # noqa: DTZ007
-    days = {day for day in days if 1900 <= day.year <= 2200}
+    orders = [True, False] if dayfirst is None else [dayfirst]
+    if "." in text:  # Where dates are written with full stops, the day comes first.
+        orders = [True]
+    stamps = (parse_stamp(f"{text} 00:00", order) for order in orders)
+    days = {stamp.date() for stamp in stamps if stamp and FIRST_YEAR <= stamp.year <= LAST_YEAR}
     if len(days) > 1:
         first, second = sorted(days)[:2]
         raise InputError(
@@ -145,12 +138,13 @@ def parse_angle(text: str, limit: float) -> float | None:
 
 def parse_zone(text: str) -> int:
     """Milliseconds ahead of UTC, from ``UTC +9:00``."""
-    pattern = r"(?:UTC|GMT)?[\s,;]*(?:([-+]?)\s*(\d\d?)(?::?([0-5]\d)(?::00)?)?)?"
-    match = re.fullmatch(pattern, text, re.IGNORECASE)
-    if not text or not match or int(match[2] or 0) > 14:
-        raise InputError(f"{text[:30]!r} is not a time zone such as UTC +9:00")
-    offset = int(match[2] or 0) * HOUR + int(match[3] or 0) * MINUTE
-    return -offset if match[1] == "-" else offset
+    # A spreadsheet may have put the offset in a cell of its own, dropped its plus sign and added seconds.
+    offset = re.sub(r"(?<=:\d\d):00$|[\s,;]", "", text)
+    offset = re.sub(r"^(?:UTC|GMT)?(?=\d)", "+", offset, flags=re.IGNORECASE)
+    with contextlib.suppress(ValueError):
+        if isinstance(zone := parse_timezone(offset), timezone):
+            return zone.utcoffset(None) // timedelta(milliseconds=1)
+    raise InputError(f"{text[:30]!r} is not a time zone such as UTC +9:00")
 
 
 def is_kilocandela(text: str) -> bool:

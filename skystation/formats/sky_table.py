@@ -13,10 +13,10 @@ from skystation.arrays import Floats
 from skystation.errors import InputError
 from skystation.formats import text
 from skystation.formats.hints import Hints
-from skystation.formats.irradiance.model import Notes
-from skystation.formats.irradiance.stamps import UNKNOWN
 from skystation.formats.sky_table_cells import VALUES, Cells
 from skystation.formats.sky_table_header import find_header
+from skystation.formats.tables.notes import Notes
+from skystation.formats.tables.stamps import UNKNOWN
 from skystation.processing.sky import patches
 from skystation.processing.sky.layout import Layout, arrange, scanner_layout
 from skystation.processing.sky.quality import MIN_DIRECTIONS

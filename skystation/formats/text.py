@@ -241,10 +241,20 @@ def parse_number(cell: str, decimal: str = ".") -> float:
     text = cell.strip()
     if text.lower() in MISSING_WORDS:
         return math.nan
-    plain = _plain_number(text.translate(_TYPOGRAPHY), decimal)
+    plain = _plain_number(text if text.isascii() else text.translate(_TYPOGRAPHY), decimal)
     if plain is None or not math.isfinite(number := float(plain)):
         raise ValueError(f"{shorten(text)!r} is not a number")
     return math.nan if number in MISSING_NUMBERS else number
+
+
+def number_or_nan(cell: str, decimal: str | None = None) -> float:
+    """Read a cell of a file that is read a line at a time. With `decimal` None, a comma is a decimal mark."""
+    if decimal is None:
+        decimal = (decimal_mark(cell) or ",") if "," in cell else "."
+    try:
+        return parse_number(cell, decimal)
+    except ValueError:
+        return math.nan
 
 
 def shorten(text: str, width: int = 40) -> str:

@@ -4,15 +4,17 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime
 
 from skystation.errors import InputError
 from skystation.formats import text
+from skystation.formats.tables.stamp_forms import parse_stamp
 
 HEADER_LINES = 4
+#: The largest number of the logger's two-byte type, which it writes for any reading beyond it.
+OVER_RANGE = 7999
 
 _START = re.compile(r"""[\s"']*TOA5["']?\s*([,;\t|])""", re.IGNORECASE)
-_STAMP = re.compile(r"(\d{4}-\d\d-\d\d)[ T](\d\d)(:\d\d(?::\d\d(?:\.\d+)?)?)", re.ASCII)
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ class Header:
 
 @dataclass(frozen=True)
 class Row:
-    #: By the logger's clock, which has no zone.
+    #: By the logger's clock. It has no zone, unless another program has added one.
     stamp: datetime
     #: The logger's counter, which can start again at 0. None if the table has none.
     record: int | None
@@ -78,34 +80,24 @@ def parse_header(lines: Sequence[str]) -> Header:
     return Header(station, model, serial, table[0], fields, start[1])
 
 
-def _stamp(cell: str) -> datetime:
-    match = _STAMP.fullmatch(cell)
-    try:
-        if match and match[2] == "24":  # the logger software can write midnight as 24:00
-            return datetime.fromisoformat(f"{match[1]} 00{match[3]}") + timedelta(days=1)
-        if match:
-            return datetime.fromisoformat(cell)
-    except (ValueError, OverflowError):
-        pass
-    raise InputError(f"{text.shorten(cell)!r} is not a time as the logger writes it (2026-03-01 12:00:00)")
-
-
-def _number(cell: str, decimal: str) -> float:
-    try:
-        return text.parse_number(cell, decimal)
-    except ValueError:
-        return math.nan
-
-
 def parse_row(header: Header, line: str) -> Row:
-    """One data line as the logger wrote it. Raises `InputError` if it is damaged or has no time."""
-    cells, width = text.split(line.rstrip("\r\n"), header.delimiter), len(header.fields)
+    """Read one line of data. Raises `InputError` if it is damaged or has no time."""
+    cells = text.split(line.rstrip("\r\n"), header.delimiter)
+    width = len(header.fields)
     if len(cells) < width or any(cells[width:]):
         raise InputError(f"the row has {len(cells)} cells, and the header {width}")
     when, counter = header.index("TIMESTAMP"), header.index("RECORD")
     if when is None:
         raise InputError("the table has no TIMESTAMP field")
-    numbers = [_number(cell, "," if header.delimiter != "," and "," in cell else ".") for cell in cells]
-    record = None if counter is None or math.isnan(numbers[counter]) else int(numbers[counter])
-    values = {f.name: numbers[n] for n, f in enumerate(header.fields) if n not in (when, counter)}
-    return Row(_stamp(cells[when]), record, values)
+    stamp = parse_stamp(cells[when])
+    if stamp is None:
+        raise InputError(
+            f"{text.shorten(cells[when])!r} is not a time as the logger writes it (2026-03-01 12:00:00)"
+        )
+    values = {
+        field.name: text.number_or_nan(cell, "." if header.delimiter == "," else None)
+        for index, (field, cell) in enumerate(zip(header.fields, cells, strict=False))
+        if index != when
+    }
+    record = math.nan if counter is None else values.pop(header.fields[counter].name)
+    return Row(stamp, None if math.isnan(record) else int(record), values)

@@ -196,7 +196,7 @@ def test_damaged_rows_are_reported_and_the_rest_is_used(classify):
     assert headlines(result) == [12]
     for note in (
         "line 92, 'oops'",
-        "cells (line 93)",
+        "fewer cells than the header (line 93, '10,30')",
         "below the horizon (line 94)",
         "total or a remark (line 96)",
     ):

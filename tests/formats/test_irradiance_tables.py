@@ -14,9 +14,9 @@ from hypothesis import strategies as st
 from skystation.errors import InputError
 from skystation.formats import text
 from skystation.formats.hints import Hints, parse_timezone
-from skystation.formats.irradiance.numbers import read_numbers
 from skystation.formats.irradiance.reader import open_source, read_measurements
-from skystation.formats.irradiance.stamps import UNKNOWN, read_stamps
+from skystation.formats.tables.numbers import read_numbers
+from skystation.formats.tables.stamps import UNKNOWN, read_stamps
 from skystation.times import MINUTE, from_datetime, iso
 
 TYPED = Path(__file__).parents[1] / "data" / "typed-tables"

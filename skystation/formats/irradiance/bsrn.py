@@ -12,9 +12,11 @@ import numpy as np
 from skystation.errors import InputError
 from skystation.formats import text
 from skystation.formats.hints import Hints
-from skystation.formats.irradiance.model import Channel, Notes, Source
-from skystation.formats.irradiance.timeline import Rows, Timing, to_chunks
-from skystation.formats.irradiance.units import SAME, Conversion
+from skystation.formats.irradiance.model import Channel, Source
+from skystation.formats.irradiance.timeline import Timing, to_chunks
+from skystation.formats.tables.notes import Notes
+from skystation.formats.tables.rows import Rows
+from skystation.formats.tables.units import SAME, Conversion
 from skystation.model import Site
 
 _FIELDS = {

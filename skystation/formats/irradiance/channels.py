@@ -6,9 +6,11 @@ from collections import defaultdict
 from dataclasses import dataclass, replace
 
 from skystation.formats.hints import Hints
-from skystation.formats.irradiance import names, units
-from skystation.formats.irradiance.layout import Layout
-from skystation.formats.irradiance.model import Channel, Notes
+from skystation.formats.irradiance import names
+from skystation.formats.irradiance.model import Channel
+from skystation.formats.tables import units
+from skystation.formats.tables.layout import Layout, find_column, split_unit
+from skystation.formats.tables.notes import Notes
 from skystation.formats.text import shorten
 from skystation.quantities import TILTED, UNITS
 
@@ -53,7 +55,7 @@ class _Chooser:
             self.notes.add(f"not read: {message}")
 
     def locate(self, option: str, wanted: str) -> int | None:
-        found = names.find_column(self.columns, wanted)
+        found = find_column(self.columns, wanted)
         if len(found) == 1:
             return found[0]
         if found:
@@ -71,7 +73,7 @@ class _Chooser:
             if self.quantities.setdefault(index, quantity) != quantity:
                 self.problems.append(f"--column: {wanted!r} is given for two quantities")
         for wanted in self.hints.planes:
-            known = wanted in TILTED and not names.find_column(self.columns, wanted)
+            known = wanted in TILTED and not find_column(self.columns, wanted)
             if not known and (index := self.locate("--plane", wanted)) is not None:
                 guess = names.recognise(self.columns[index])
                 self.quantities.setdefault(index, guess[0] if guess else "poa_global")
@@ -101,7 +103,7 @@ class _Chooser:
 
     def key_for(self, index: int, keys: list[str]) -> str | None:
         """The key of an option that means this column: its own name, or else its quantity."""
-        own = [key for key in keys if names.find_column(self.columns, key) == [index]]
+        own = [key for key in keys if find_column(self.columns, key) == [index]]
         return next(iter(own + [key for key in keys if key.lower() == self.quantities[index]]), None)
 
     def conversion(self, index: int, essential: bool) -> units.Conversion | None:
@@ -214,7 +216,7 @@ def choose_channels(
         among = f"from {listing(others, 60)}" if others else "if one of its columns is misnamed"
         problems.append(f"no column is known to be {what}: give {options}, {among}")
     if renamed := [
-        c.channel for c in choices if names.split_unit(c.channel.column)[0].lower() != c.channel.quantity
+        c.channel for c in choices if split_unit(c.channel.column)[0].lower() != c.channel.quantity
     ]:
         notes.add("read " + ", ".join(f"{shorten(c.column)!r} as {c.quantity}" for c in renamed))
     if chooser.unitless:

@@ -1,46 +1,21 @@
-"""The shape of a delimited table (TOA5, MIDC or any CSV), found from its first lines."""
+"""Finds the header of a table of irradiance (TOA5, MIDC or any CSV) among its first lines."""
 
 import re
 from collections import Counter
-from dataclasses import dataclass, field
-from datetime import timedelta, timezone, tzinfo
+from datetime import timedelta, timezone
 
 from skystation.errors import InputError
 from skystation.formats import text, toa5
-from skystation.formats.hints import Hints, Label, parse_timezone
+from skystation.formats.hints import Hints, parse_timezone
 from skystation.formats.irradiance import names
-from skystation.formats.irradiance.names import Column
-from skystation.formats.irradiance.stamps import kind_of
-from skystation.formats.irradiance.time_columns import MIDC_ZONES, Clock, find_clock, names_time
-from skystation.formats.irradiance.units import is_unit
+from skystation.formats.tables.layout import Column, Layout, find_column, split_unit, toa5_column, trimmed
+from skystation.formats.tables.stamp_forms import kind_of
+from skystation.formats.tables.time_columns import MIDC_ZONES, Clock, find_clock, names_time
+from skystation.formats.tables.units import is_unit
 
 MAX_COLUMNS = 2000
 
 _ZONE = re.compile(r"(?<![a-z])(?:utc|gmt)(?:\s*[+−-]\s*\d\d?(?::?\d\d)?)?(?![a-z\d]|[.,]\d)", re.IGNORECASE)
-
-
-@dataclass
-class Layout:
-    format: str
-    delimiter: str
-    #: The lines above the data.
-    preamble: list[str]
-    columns: list[Column]
-    #: Cells in a usual row of data.
-    width: int = 0
-    clock: Clock | None = None
-    #: What the header or the format says about the times.
-    zone: tzinfo | None = None
-    label: Label | None = None
-    remarks: list[str] = field(default_factory=list)
-
-
-def trimmed(cells: list[str]) -> list[str]:
-    """Without the empty cells at the end."""
-    count = len(cells)
-    while count and not cells[count - 1]:
-        count -= 1
-    return cells[:count]
 
 
 def _is_data(cells: list[str]) -> bool:
@@ -93,7 +68,7 @@ def _plain_table(lines: list[str], hints: Hints) -> Layout:
         units = units if len(units) == len(called) else [""] * (len(called) - len(units)) + units
     columns = []
     for number, (name, unit) in enumerate(zip(called, units + [""] * len(called), strict=False), 1):
-        columns.append(Column(name or str(number), names.split_unit(name)[1] or unit.strip("[]()-")))
+        columns.append(Column(name or str(number), split_unit(name)[1] or unit.strip("[]()-")))
     return Layout("CSV", delimiter, lines[:first], columns)
 
 
@@ -121,9 +96,7 @@ def _toa5_table(lines: list[str]) -> Layout | None:
             break
     else:
         return None
-    columns = [
-        Column(f.name, f.unit or names.split_unit(f.name)[1], f.processing.lower()) for f in header.fields
-    ]
+    columns = list(map(toa5_column, header.fields))
     return Layout("TOA5", header.delimiter, lines[: top[-1] + 1], columns, label="end")
 
 
@@ -171,7 +144,7 @@ def find_layout(lines: list[str], hints: Hints) -> Layout:
     chosen = []
     for role, wanted in hints.columns:
         if role in ("time", "date"):
-            if not (found := names.find_column(layout.columns, wanted)):
+            if not (found := find_column(layout.columns, wanted)):
                 raise InputError(f"--column {role}: there is no column {wanted!r}")
             chosen.append(found[0])
     layout.clock = find_clock([column.name for column in layout.columns], samples, chosen)

@@ -3,17 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import SupportsInt
 
 import numpy as np
-from numpy.typing import NDArray
 
 from skystation.arrays import Floats, Times
-from skystation.formats.text import shorten
+from skystation.formats.tables.notes import Notes
+from skystation.formats.tables.rows import Flags
 from skystation.model import Site
 from skystation.records import NO_VALUE
-
-Flags = NDArray[np.uint8]
 
 
 @dataclass(frozen=True)
@@ -61,34 +58,6 @@ class Chunk:
     series: list[Series]
     #: How much of the file has been read, from 0 to 1.
     fraction: float = 1.0
-
-
-class Notes:
-    """What the user should know about one file: remarks, and counts of what was skipped."""
-
-    def __init__(self) -> None:
-        self._remarks: dict[str, None] = {}
-        self._counts: dict[tuple[str, str], tuple[int, str]] = {}
-
-    def add(self, remark: str) -> None:
-        self._remarks[remark] = None
-
-    def count(self, noun: str, what: str, number: SupportsInt, line: object = None, cell: str = "") -> None:
-        """Add to a tally that reads ``3 {noun}s {what} (first: line 7, 'cell')``."""
-        if int(number):
-            example = "" if line is None else f"line {line}" + (f", {shorten(cell)!r}" if cell else "")
-            total, example = self._counts.get((noun, what), (0, example))
-            self._counts[noun, what] = (total + int(number), example)
-
-    def __iter__(self) -> Iterator[str]:
-        yield from self._remarks
-        yield from self.skipped()
-
-    def skipped(self) -> Iterator[str]:
-        """The tallies alone."""
-        for (noun, what), (total, example) in self._counts.items():
-            where = example and (f" ({example})" if total == 1 else f" (first: {example})")
-            yield f"{total:,} {noun}{'' if total == 1 else 's'} {what}{where}"
 
 
 @dataclass

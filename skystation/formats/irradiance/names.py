@@ -1,10 +1,8 @@
 """What the name of a column says: its quantity and its unit."""
 
 import re
-from dataclasses import dataclass
 
-from skystation.formats.irradiance.units import is_unit
-from skystation.formats.text import NARROW
+from skystation.formats.tables.layout import Column, split_unit
 
 _IRRADIANCE = r"(irradiance|radiation|rad)?"
 #: Matched against a name in lower case, without its unit, spaces and punctuation.
@@ -36,30 +34,6 @@ _CONVENTIONAL = frozenset(
 #: What may follow a name and still leave the quantity: a number, a height, or a model of sensor.
 _SENSOR = r"\d{1,2}|\d+(m|ft)|(cmp|cm|smp|chp|shp|ch|sr|dr|ms|spn)\d+|psp|s?nip"
 _NOT_A_READING = re.compile(r"std|\bsd\b|min|max|flag|qc|clear|model|extra|\btot|count")
-_MEAN = re.compile(r"[\s_.(-]+(avg|mean|average|wvc?t?)\)?$", re.IGNORECASE)
-
-
-@dataclass(frozen=True)
-class Column:
-    """A column as the header describes it."""
-
-    name: str
-    #: Empty if none is stated.
-    unit: str = ""
-    #: A TOA5 table's word for what the logger did, in lower case.
-    processing: str = ""
-
-
-def split_unit(name: str) -> tuple[str, str]:
-    """``GHI (W/m²)``, ``GHI [W/m^2]`` or ``ghi_kW_m2`` as a name and a unit, which may be empty."""
-    name = _MEAN.sub("", name.translate(NARROW).strip()[:200])
-    if match := re.fullmatch(r"(.*?)\s*\[([^\]]*)\]", name) or re.fullmatch(r"(.+?)\s*\(([^()]*)\)", name):
-        return _MEAN.sub("", match[1]), match[2].strip()
-    for gap in re.finditer(r"[\s_,/]+(?:in\s+)?", name[:80]):
-        unit = name[gap.end() :]
-        if not unit.isdigit() and unit.lower() != "uv" and is_unit(unit):
-            return _MEAN.sub("", name[: gap.start()]), unit
-    return name, ""
 
 
 def _plain(name: str) -> str:
@@ -83,17 +57,3 @@ def recognise(column: Column, midc: bool = False) -> tuple[str, int] | None:
 def is_conventional(column: Column) -> bool:
     """True if the name alone implies the glossary's unit."""
     return re.sub(rf"({_SENSOR})$", "", _plain(split_unit(column.name)[0])) in _CONVENTIONAL
-
-
-def find_column(columns: list[Column], wanted: str) -> list[int]:
-    """The columns that a user means by a name, with or without its unit, or by a number from 1."""
-    wanted = wanted.strip()
-    for spelt in (
-        lambda name: name == wanted,
-        lambda name: name.casefold() == wanted.casefold(),
-        lambda name: split_unit(name)[0].casefold() == wanted.casefold(),
-    ):
-        if found := [index for index, column in enumerate(columns) if spelt(column.name)]:
-            return found
-    number = int(wanted) if re.fullmatch(r"[0-9]{1,5}", wanted) else 0
-    return [number - 1] if 1 <= number <= len(columns) else []

@@ -11,10 +11,9 @@ import numpy as np
 from skystation.arrays import Floats, Times
 from skystation.errors import InputError
 from skystation.formats import text
+from skystation.formats.catalog import identify
 from skystation.formats.hints import Hints
-from skystation.formats.irradiance.bsrn import is_bsrn, open_bsrn
 from skystation.formats.irradiance.model import Chunk, Flags, Measurements, Source
-from skystation.formats.irradiance.surfrad import is_surfrad, open_surfrad
 from skystation.formats.irradiance.table import open_table
 from skystation.model import Site
 from skystation.times import iso, span_text
@@ -48,9 +47,14 @@ def open_source(path: Path, hints: Hints, need: Sequence[str] = (), need_site: b
     lines = text.head(path)
     if not any(line.strip() for line in lines):
         raise InputError(f"{path} is empty")
-    if not is_surfrad(lines) and not is_bsrn(lines):
+    known = identify(path)
+    if known.holds == "scans":
+        raise InputError(
+            f"{path} holds {known.name} sky scans, and no irradiance: `skystation classify` reads it"
+        )
+    if known.open_archive is None:
         return open_table(path, lines, hints, tuple(need), [_NO_SITE] if need_site else [])
-    source = open_surfrad(path) if is_surfrad(lines) else open_bsrn(path, hints)
+    source = known.open_archive(path, hints)
     unused = {
         "--timezone": hints.timezone and hints.timezone.utcoffset(None) != timedelta(0),
         "--label": source.format == "SURFRAD" and hints.label == "start",
@@ -115,9 +119,8 @@ def _all_chunks(sources: list[Source]) -> list[Chunk]:
 
 def read_measurements(paths: Sequence[Path], hints: Hints, need: Sequence[str] = ()) -> Measurements:
     """Read files of one site and one interval into a record. Each file must have the quantities in `need`."""
-    need_site = (hints.latitude is None or hints.longitude is None) and not any(
-        is_surfrad(lines) or is_bsrn(lines) for lines in (text.head(path, 10) for path in paths)
-    )
+    site_given = hints.latitude is not None and hints.longitude is not None
+    need_site = not site_given and not any(identify(path).open_archive for path in paths)
     sources = [open_source(path, hints, need, need_site) for path in paths]
     notes: list[str] = []
     site = _site(sources, hints, notes)

@@ -12,10 +12,12 @@ from pydantic import ValidationError
 from skystation.arrays import Floats, Times
 from skystation.errors import InputError
 from skystation.formats import text
-from skystation.formats.irradiance.model import Channel, Notes, Source
-from skystation.formats.irradiance.stamps import UNKNOWN, calendar, time_of_day
-from skystation.formats.irradiance.timeline import Rows, Timing, to_chunks
-from skystation.formats.irradiance.units import SAME, Conversion
+from skystation.formats.irradiance.model import Channel, Source
+from skystation.formats.irradiance.timeline import Timing, to_chunks
+from skystation.formats.tables.notes import Notes
+from skystation.formats.tables.rows import Rows
+from skystation.formats.tables.stamps import UNKNOWN, calendar, time_of_day
+from skystation.formats.tables.units import SAME, Conversion
 from skystation.model import Site
 from skystation.processing.sun import solar_position
 from skystation.records import Flag

@@ -6,46 +6,17 @@ from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
-from skystation.arrays import Floats, Times
+from skystation.arrays import Times
 from skystation.errors import InputError
 from skystation.formats.hints import Label
-from skystation.formats.irradiance.model import Channel, Chunk, Flags, Notes, Series
+from skystation.formats.irradiance.model import Channel, Chunk, Series
+from skystation.formats.tables.notes import Notes
+from skystation.formats.tables.rows import Rows
 from skystation.times import DAY, HOUR, span_text
 
 #: So many equal steps in a row are the logger's interval, and no run of gaps.
 _STEADY = 30
-
-
-@dataclass(frozen=True)
-class Rows:
-    time: Times
-    #: Of `time`, ahead of UTC.
-    offset: Times
-    #: In the file, from 1.
-    lines: Times
-    #: One row for each channel.
-    raw: Floats
-    flags: Flags
-    fraction: float = 1.0
-
-    def __len__(self) -> int:
-        return len(self.time)
-
-    def take(self, which: NDArray | slice) -> "Rows":
-        columns = (self.time[which], self.offset[which], self.lines[which])
-        return Rows(*columns, self.raw[:, which], self.flags[:, which], self.fraction)
-
-    def joined(self, later: "Rows") -> "Rows":
-        return Rows(
-            np.concatenate((self.time, later.time)),
-            np.concatenate((self.offset, later.offset)),
-            np.concatenate((self.lines, later.lines)),
-            np.hstack((self.raw, later.raw)),
-            np.hstack((self.flags, later.flags)),
-            later.fraction,
-        )
 
 
 @dataclass(frozen=True)

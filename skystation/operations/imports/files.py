@@ -10,8 +10,8 @@ from pydantic import ValidationError
 from skystation import times
 from skystation.config.station import Config
 from skystation.errors import InputError
-from skystation.formats import text
-from skystation.formats.eko import EkoFile, looks_like_eko
+from skystation.formats.catalog import SUFFIXES, identify
+from skystation.formats.eko import EkoFile
 from skystation.formats.hints import Hints
 from skystation.formats.irradiance.reader import SAME_SITE, distance, site_text
 from skystation.model import Site
@@ -29,7 +29,6 @@ from skystation.storage.sky_records import store_scans
 SERIES_INSTRUMENT = "imported"
 SCAN_INSTRUMENT = "imported-scanner"
 
-_DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".gz")
 _SCANS_PER_COMMIT = 200
 
 
@@ -82,7 +81,7 @@ def sort_out(paths: Sequence[Path]) -> tuple[list[Path], list[Path]]:
     """Data files, and frames or folders of frames. A folder with no frames stands for its data files."""
     files, frames = [], []
     for path in paths:
-        if path.suffix.lower() in _DATA_SUFFIXES and not path.is_dir():
+        if path.suffix.lower() in SUFFIXES and not path.is_dir():
             files.append(path)
             continue
         from skystation.operations.imports.brackets import is_frame  # loads the image libraries
@@ -91,7 +90,7 @@ def sort_out(paths: Sequence[Path]) -> tuple[list[Path], list[Path]]:
         if any(map(is_frame, inside or [path])):
             frames.append(path)
         else:
-            files += [file for file in inside if file.suffix.lower() in _DATA_SUFFIXES] or [path]
+            files += [file for file in inside if file.suffix.lower() in SUFFIXES] or [path]
     return files, frames
 
 
@@ -118,8 +117,8 @@ class Importer:
         report.dry_run = self.dry_run
         try:
             if report.path.is_dir():
-                raise InputError(f"{report.path} holds no frames and no {', '.join(_DATA_SUFFIXES)} files")
-            if looks_like_eko(text.head(report.path, 40)):
+                raise InputError(f"{report.path} holds no frames and no {', '.join(SUFFIXES)} files")
+            if identify(report.path).holds == "scans":
                 self._scans(report)
             else:
                 self._series(report, advance)

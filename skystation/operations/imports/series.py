@@ -11,8 +11,9 @@ from sqlalchemy import Connection
 from skystation import times
 from skystation.errors import InputError
 from skystation.formats.hints import Hints
-from skystation.formats.irradiance.model import Channel, Chunk, Notes, Source
+from skystation.formats.irradiance.model import Channel, Chunk, Source
 from skystation.formats.irradiance.reader import open_source
+from skystation.formats.tables.notes import Notes
 from skystation.model import Site
 from skystation.processing.calibration import Linear, Thermopile
 from skystation.quantities import UNITS

@@ -10,11 +10,11 @@ import numpy as np
 from skystation import times
 from skystation.arrays import Floats
 from skystation.errors import InputError
-from skystation.formats import text
-from skystation.formats.eko import EkoFile, looks_like_eko
+from skystation.formats.catalog import EKO, identify
+from skystation.formats.eko import EkoFile
 from skystation.formats.hints import Hints
-from skystation.formats.irradiance.model import Notes
 from skystation.formats.sky_table import ScanSet, read_sky_table
+from skystation.formats.tables.notes import Notes
 from skystation.operations.on_files.classify_picture import classify_image, is_image
 from skystation.operations.on_files.scan_evidence import IrradianceFiles, OrientationCheck, picture_warning
 from skystation.processing.sky.cie import angular_distance
@@ -67,7 +67,7 @@ def classify_file(path: Path, request: Request, notes: list[str]) -> Iterator[Ro
     remarks, hints = Notes(), request.hints
     if len(methods) < len(request.methods):
         remarks.add("rmse is left out, as it is for pictures")
-    if looks_like_eko(text.head(path)):
+    if identify(path) is EKO:
         eko = EkoFile(path, timezone=hints.timezone, dayfirst=hints.dayfirst)
         for scans, site in eko_sets(eko, hints, request.scanner):
             sun = _sun(scans, site, request, path)

@@ -10,15 +10,15 @@ from skystation import times
 from skystation.arrays import Floats
 from skystation.errors import InputError
 from skystation.figures.sky_maps import map_figure, scan_figure
-from skystation.formats import text
 from skystation.formats.bracket import assume_circle
-from skystation.formats.eko import EkoFile, looks_like_eko
+from skystation.formats.catalog import EKO, identify
+from skystation.formats.eko import EkoFile
 from skystation.formats.exif import read_frame_info, zone_notes
 from skystation.formats.frames import decode_jpeg
 from skystation.formats.hints import Hints
-from skystation.formats.irradiance.model import Notes
 from skystation.formats.pictures import is_picture, locate, read_picture
 from skystation.formats.sky_table import read_sky_table
+from skystation.formats.tables.notes import Notes
 from skystation.operations.on_files.classify import eko_sets
 from skystation.operations.on_files.classify_picture import is_image
 from skystation.processing.imaging import maps
@@ -149,7 +149,7 @@ def _sun(time: int | None, site: tuple[float | None, float | None], hints: Hints
 def _scans(path: Path, request: MapRequest, notes: list[str]) -> list[_Scan]:
     """Each scan's luminance or, failing that, its radiance."""
     hints, scans = request.hints, []
-    if looks_like_eko(text.head(path)):
+    if identify(path) is EKO:
         file = EkoFile(path, timezone=hints.timezone, dayfirst=hints.dayfirst)
         sets = list(eko_sets(file, hints, request.scanner))
         notes += file.summary()

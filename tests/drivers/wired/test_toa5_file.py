@@ -1,9 +1,13 @@
 import csv
 import json
+from datetime import UTC
+from pathlib import Path
 
 import pytest
 
 from skystation.drivers.base import Disconnected, WrongInstrument
+from skystation.formats.hints import Hints
+from skystation.formats.irradiance.reader import open_source
 from skystation.records import Checkpoint, Event, Flag, Sample
 from skystation.times import iso, parse_time
 from tests.drivers.wired.rig import THERMOPILE, fails
@@ -147,3 +151,75 @@ def test_a_real_loggers_file(station, reference):
     assert [(s.time, s.raw) for s in found if not s.flags] == [
         (parse_time(cells[0]), float(cells[8])) for cells in rows if cells[8] != "NAN"
     ]
+
+
+FOREIGN_UNITS = Path(__file__).parents[2] / "data" / "toa5_units.dat"
+FIELDS = {
+    "ghi": "GHI_Avg",
+    "uver_global": "UVER_Avg",
+    "temp_air": "AirT_Avg",
+    "wind_speed": "WS_Avg",
+    "pressure": "BP_Avg",
+    "dhi": "DHI_Avg",
+}
+#: 80 mW/cm², 15 µW/cm², 68 °F, 10 knots and 1013 mbar, by the definitions of those units.
+CONVERTED = {"ghi": 800, "uver_global": 0.15, "temp_air": 20, "wind_speed": 18520 / 3600, "pressure": 101300}
+
+
+def test_import_and_the_driver_convert_units_alike(station):
+    station.time = parse_time("2027-01-01")
+    channels = [{"field": field, "quantity": quantity} for quantity, field in FIELDS.items()]
+    records = follower(station, FOREIGN_UNITS, *channels, timezone="UTC").read(0)
+    followed = {s.quantity: (s.time, s.raw, s.flags) for s in only(Sample, records)[: len(FIELDS)]}
+    (chunk,) = open_source(FOREIGN_UNITS, Hints(timezone=UTC)).chunks
+    imported = {s.channel.quantity: (s.time[0], s.raw[0], s.flags[0]) for s in chunk.series}
+    assert followed == imported
+    assert imported.pop("dhi")[1:] == (7999, Flag.OVER_RANGE)
+    assert {quantity: raw for quantity, (_, raw, _) in imported.items()} == pytest.approx(CONVERTED)
+    assert not only(Event, records)
+
+
+@pytest.mark.parametrize(
+    ("unit", "keys", "raw", "message"),
+    [
+        ("mW/cm^2", {"calibration": {"kind": "linear", "gain": 10}}, 80, None),
+        ("kW/m^2", {"calibration": {"kind": "polynomial", "coefficients": [0, 1000]}}, 80, None),
+        ("K", {"quantity": "temp_air", "calibration": {"kind": "linear", "offset": 273.15}}, 80, None),
+        (
+            "mW/cm^2",
+            {"calibration": {"kind": "linear", "shadow_band": {"width": 5, "radius": 30}}},
+            800,
+            None,
+        ),
+        ("mW/cm^2", {"quantity": "spare", "unit": "mW/cm²"}, 80, None),
+        ("mW/cm^2", {"calibration": {"kind": "linear", "gain": 1.02}}, 80, "do not convert to W/m²"),
+        ("langleys", {}, 80, "give its channel a calibration"),
+        ("Wpsm", {"unit": "W/m²"}, 80, None),
+        ("", {}, 80, None),
+    ],
+)
+def test_a_unit_is_converted_once_or_questioned(station, table, unit, keys, raw, message):
+    append(table, HEADER.replace("W/m^2", unit) + row("2026-06-01 12:00:00", 80))
+    records = follower(station, table, GHI | keys).read(0)
+    assert [(s.raw, s.flags) for s in only(Sample, records)] == [(raw, Flag.DOUBTFUL if message else 0)]
+    assert [message in event.message for event in only(Event, records)] == ([True] if message else [])
+
+
+def test_rows_that_the_first_release_stored_read_the_same_when_the_file_is_replaced(station, table):
+    header = HEADER.replace("W/m^2", "mW/cm^2")
+    rows = [row(f"2026-06-01 12:0{minute}:00", 80).replace("8.5", "9.13") for minute in (1, 2)]
+    channels = GHI, {"field": "Pile_Avg", "quantity": "dni", "calibration": THERMOPILE}
+    append(table, header + rows[0])
+    (checkpoint,) = only(Checkpoint, follower(station, table, *channels).read(0))
+    state = {key: checkpoint.state[key] for key in ("files", "finished")}  # All that 0.1.0 saved.
+    volts = 0.009130000000000001  # What 0.1.0 stored for 9.13 mV.
+    told = []
+    for serial in ("2", "33"):
+        table.write_text(header.replace('"1"', f'"{serial}"') + "".join(rows), newline="")
+        records = follower(station, table, *channels, state=state).read(0)
+        state = json.loads(json.dumps(only(Checkpoint, records)[0].state))
+        found = [(sample.raw, sample.flags) for sample in only(Sample, records)]
+        assert found == [(80, Flag.DOUBTFUL), (volts, 0), (800, 0), (volts, 0)]
+        told += [event.message for event in only(Event, records) if event.kind == "unit_converted"]
+    assert len(told) == 1
+    assert "Global_Avg is converted from mW/cm^2 from 2026-06-01T11:00:01Z on" in told[0]

@@ -11,7 +11,7 @@ from skystation.quantities import ERYTHEMAL, UNITS
 
 @dataclass(frozen=True)
 class Conversion:
-    """To the quantity's unit or, with `volts`, to volts."""
+    """Converts numbers to the quantity's unit or, with `volts`, to volts."""
 
     times: float = 1
     over: float = 1
@@ -29,7 +29,7 @@ class Conversion:
 
 SAME = Conversion()
 
-_VOLTS = {"v": 1, "volt": 1, "volts": 1, "mv": 1e3, "10uv": 1e5, "uv": 1e6}
+_VOLTS = {"v": 1, "mv": 1e3, "10uv": 1e5, "uv": 1e6}
 _KNOWN = {
     "W/m²": {
         "w/m2": SAME,
@@ -39,7 +39,7 @@ _KNOWN = {
         "uw/cm2": Conversion(over=100),
     },
     "1": {"1": SAME, "-": SAME, "fraction": SAME, "%": Conversion(over=100)},
-    "°C": {"c": SAME, "celsius": SAME, "k": Conversion(plus=-273.15), "f": Conversion(5, 9, -160 / 9)},
+    "°C": {"c": SAME, "k": Conversion(plus=-273.15), "f": Conversion(5, 9, -160 / 9)},
     "%": {"%": SAME, "%rh": SAME, "percent": SAME},
     "Pa": {"pa": SAME, "kpa": Conversion(1000), **dict.fromkeys(("hpa", "mbar", "mb"), Conversion(100))},
     "m/s": {
@@ -50,41 +50,56 @@ _KNOWN = {
     },
     "°": dict.fromkeys(("deg", "degfromn"), SAME),
 }
+#: Replacements that bring a unit, in lower case, to the spelling of the tables above. They apply in order.
 _SPELLINGS = (
-    (r"â|[\s^*·.{}]", ""),  # â is what a second encoding as UTF-8 leaves before ², ° and µ
+    (r"â|[\s^*·.{}()\[\]]", ""),  # â is what a second encoding as UTF-8 leaves before ², ° and µ
     (r"[µμ]", "u"),
     ("㎡", "m2"),
     ("℃", "c"),
     (r"watts?", "w"),
+    (r"volts?", "v"),
+    (r"bars?$", "bar"),
+    (r"^milli", "m"),
+    (r"^kilo", "k"),
+    (r"^(knots?|kts)$", "kn"),
+    (r"h(ou)?r$", "h"),
+    (r"^miles/h$", "mph"),
+    (r"^k[mp]h$", "km/h"),
+    (r"celsius$", "c"),
+    (r"fahrenheit$", "f"),
+    (r"kelvin$", "k"),
     (r"met(er|re)s?", "m"),
     (r"[°º]|degrees?", "deg"),
     (r"^(deg|[^ -~]{1,2}|\?)(?=[cfk]$)", ""),
     (r"sec(ond)?$", "s"),
     (r"^m_?s-?1?$|^ms⁻¹$", "m/s"),
-    (r"w[/_]?(c?m)_?(-?2|⁻?²|[^ -~³]{1,2}|\?)$", r"w/\g<1>2"),  # the last two: ² from another code page
+    (
+        r"w[/_]?(c?m)_?(-?2|⁻?²|[^ -~³]{1,2}|\?)$",
+        r"w/\g<1>2",
+    ),  # Another code page makes ² into ? or other signs.
 )
 
 
 def conversion(unit: str, quantity: str) -> Conversion | None:
-    """How to convert from `unit`; None if it is not a unit of that quantity."""
-    if re.match(r"\s*M[WV]\b", unit):  # mega, or milli in capitals
+    """Find how to convert from `unit`. Gives None if it is not a unit of that quantity."""
+    if re.match(r"\s*MW\b", unit):  # This could be megawatts, or milliwatts in capitals.
         return None
     plain = unit.lower()
     for pattern, replacement in _SPELLINGS:
         plain = re.sub(pattern, replacement, plain)
     if quantity in ERYTHEMAL and plain in ("uvi", "uvindex"):
-        return Conversion(over=40)
+        return Conversion(over=40)  # One unit of the UV index is 25 mW/m².
     # A pyrgeometer's voltage is only the net flux, so longwave cannot be had from a sensitivity.
     if UNITS[quantity] == "W/m²" and quantity != "longwave_down":
         if power := re.fullmatch(r"v[x×]10-(\d)", plain):
             return Conversion(over=10 ** int(power[1]), volts=True)
         if plain in _VOLTS:
             return Conversion(over=_VOLTS[plain], volts=True)
-    return _KNOWN[UNITS[quantity]].get(plain)
+    return _KNOWN.get(UNITS[quantity], {}).get(plain)
 
 
 def is_unit(text: str) -> bool:
-    return any(conversion(text, quantity) for quantity in UNITS if quantity != "status")
+    return any(conversion(text, quantity) for quantity in UNITS)
 
 
 def examples(quantity: str) -> str:

@@ -4,53 +4,69 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import repeat
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from skystation.arrays import Times
 from skystation.errors import InputError
 from skystation.formats import text
-from skystation.formats.irradiance.layout import Layout, trimmed
-from skystation.formats.irradiance.model import Notes
+from skystation.formats.tables.layout import Layout, trimmed
+from skystation.formats.tables.notes import Notes
+from skystation.formats.tables.rows import Cells
 
-
-class Cells(NamedTuple):
-    """A block of rows."""
-
-    #: The line of each row, from 1.
-    lines: Times
-    #: By the index of the column.
-    columns: dict[int, list[str]]
-    fraction: float
+_CELLS_PER_BLOCK = 200_000
 
 
 class CellReader:
-    def __init__(self, path: Path, layout: Layout, wanted: Sequence[int], notes: Notes) -> None:
-        self._path, self._layout, self._wanted, self._notes = path, layout, wanted, notes
+    """Gives the `wanted` columns of the rows under a header, in blocks. What it skips is counted in `notes`.
+
+    It streams the file at `path`, unless the caller has read that already and gives all its `lines`.
+    """
+
+    def __init__(
+        self, path: Path, layout: Layout, wanted: Sequence[int], notes: Notes, lines: Sequence[str] = ()
+    ) -> None:
+        self._path = path
+        self._layout = layout
+        self._wanted = wanted
+        self._notes = notes
+        self._lines = lines
         self._header = {tuple(trimmed(text.split(line, layout.delimiter))) for line in layout.preamble}
         self._last_line = ""
-        # A row with one of these is a header. TS begins the units of a TOA5 table.
-        self._marks = {layout.columns[index].name for index in wanted if layout.columns[index].name[:1] > "9"}
-        self._marks |= {"TS"} if layout.format == "TOA5" else set()
+        # A row that holds one of these words may be another header. TS begins the units of a TOA5 table.
+        names = (layout.columns[index].name for index in wanted)
+        self._marks = {name for name in names if name[:1].isalpha()}
+        if layout.format == "TOA5":
+            self._marks.add("TS")
 
     def __iter__(self) -> Iterator[Cells]:
-        number, skip = 1, len(self._layout.preamble)
+        passed = 0
+        for block, cut, fraction in self._blocks():
+            above = max(0, len(self._layout.preamble) - passed)
+            lines = block[above:]
+            first = passed + above + 1
+            passed += len(block)
+            if not lines:
+                continue
+            if not cut and (columns := self._split_alike(lines)):
+                yield Cells(np.arange(first, first + len(lines)), columns, fraction)
+            else:
+                yield Cells(*self._split_each(lines, first, cut), fraction)
+            self._last_line = lines[-1]
+
+    def _blocks(self) -> Iterator[tuple[list[str], bool, float]]:
+        """Give lines, whether the last may be half written, and how much of the file has been read."""
+        if self._lines:
+            size = _CELLS_PER_BLOCK // self._layout.width + 1
+            for start in range(0, len(self._lines), size):
+                yield list(self._lines[start : start + size]), False, 1.0
+            return
         with text.TextFile(self._path) as file:
             for block in file.blocks():
-                above = max(0, skip + 1 - number)
-                lines, first = block[above:], number + above
-                number += len(block)
-                if not lines:
-                    continue
-                if not file.unterminated and (columns := self._split_alike(lines)):
-                    yield Cells(np.arange(first, first + len(lines)), columns, file.fraction)
-                else:
-                    yield Cells(*self._split_each(lines, first, file.unterminated), file.fraction)
-                self._last_line = lines[-1]
+                yield block, file.unterminated, file.fraction
 
     def _split_alike(self, lines: list[str]) -> dict[int, list[str]] | None:
-        """All lines at once; None unless each is plainly a row of the usual width."""
+        """Split all lines at once. Gives None unless each is plainly a row of the usual width."""
         delimiter, width = self._layout.delimiter, self._layout.width
         count = lines[0].count(delimiter) + 1
         if delimiter == text.SPACES or count < width:
@@ -71,7 +87,8 @@ class CellReader:
         return {index: cells[index::count] for index in self._wanted}
 
     def _split_each(self, lines: list[str], first: int, cut: bool) -> tuple[Times, dict[int, list[str]]]:
-        numbers, rows = [], []
+        numbers = []
+        rows = []
         for number, line in enumerate(lines, first):
             cells = text.split(line, self._layout.delimiter)
             if not any(cells) or line.startswith("#"):
@@ -86,7 +103,9 @@ class CellReader:
     def _is_header(self, cells: list[str], number: int) -> bool:
         if tuple(trimmed(cells)) in self._header or cells[0] == "TOA5":
             return True
-        if not self._marks.isdisjoint(cells) and not any(re.match(r"\d+[-/.:]\d", cell) for cell in cells):
+        if self._marks.isdisjoint(cells) or any(re.match(r"\d+[-/.:]\d", cell) for cell in cells):
+            return False
+        if sum(map(str.isdigit, cells)) < len(cells) / 2:
             raise InputError(f"{self._path}, line {number}: a different header begins; split the file there")
         return False
 

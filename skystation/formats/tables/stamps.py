@@ -1,4 +1,4 @@
-"""Dates and times as people write them, read a whole column at a time.
+"""Reads dates and times a whole column at a time, in the forms of `stamp_forms`.
 
 Cells that differ only in their digits share a shape. Each shape is matched once, and the digits of all its
 cells are then read together.
@@ -12,38 +12,18 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from skystation.arrays import Times
+from skystation.formats.tables.stamp_forms import (
+    CENTURY_PIVOT,
+    FIRST_YEAR,
+    LAST_YEAR,
+    MONTHS,
+    WIDEST,
+    match_stamp,
+)
 from skystation.times import DAY, HOUR, MINUTE, SECOND
 
 #: In place of a time that cannot be read, or of an offset that is not stated.
 UNKNOWN = np.iinfo(np.int64).min
-FIRST_YEAR, LAST_YEAR = 1900, 2199
-
-_WIDEST = 60
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_NAME = rf"(?P<name>{'|'.join(_MONTHS)})[a-z]*\.?"
-_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
-_SUFFIX = (
-    r"(?:[.,](?P<fraction>\d+))?)? *(?:(?P<half>[ap])\.? ?m\.?)? *"
-    r"(?P<utc>z|utc|gmt)?(?:(?P<sign>[+-])(?P<east>\d\d?)(?::?(?P<east_minutes>\d\d))?)?"
-)
-_CLOCK = r"(?P<hour>\d\d?)[:.h-](?P<minute>\d\d)(?:[:.-](?P<second>\d\d)" + _SUFFIX
-_DATES = (
-    r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
-    r"(?P<first>\d\d?)[-/.](?P<next>\d\d?)[-/.](?P<year>\d{4}|\d\d)",
-    rf"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?{_NAME}[-/ ,]*(?P<year>\d{{4}}|\d\d)",
-    rf"{_NAME} +(?P<day>\d\d?)(?:st|nd|rd|th)?,? +(?P<year>\d{{4}})",
-    rf"(?P<year>\d{{4}})[-/ ]{_NAME}[-/ ](?P<day>\d\d?)",
-)
-_COMPACT = r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)"
-_SHAPES = [
-    re.compile(rf"[\s']*{shape}\s*", re.IGNORECASE | re.ASCII)
-    for shape in (
-        *(rf"{_WEEKDAY}{date}(?:(?:[T_.:-]|,? +(?:at +)?){_CLOCK})?" for date in _DATES),
-        rf"{_COMPACT}[T_ ]{_CLOCK}",
-        rf"{_COMPACT}[T_ ]?(?P<hour>\d\d)(?P<minute>\d\d)(?:(?P<second>\d\d){_SUFFIX}",
-    )
-]
-_CLOCK_ALONE = re.compile(rf"(?=\d\d?[:h]){_CLOCK}", re.IGNORECASE | re.ASCII)
 
 _Fields = dict[str, NDArray[np.int64]]
 
@@ -57,27 +37,11 @@ class Stamps(NamedTuple):
     offset: Times
 
 
-def _match(cell: str) -> re.Match[str] | None:
-    if len(cell) >= _WIDEST:
-        return None
-    return next(filter(None, (shape.fullmatch(cell) for shape in _SHAPES)), None)
-
-
-def kind_of(cell: str) -> str | None:
-    """``stamp`` for a date with a time, ``date`` or ``clock`` for one alone, and otherwise None."""
-    cell = re.sub("[\xa0\u202f]", " ", cell)
-    if match := _match(cell):
-        if match.re is _SHAPES[-1] and not FIRST_YEAR <= int(match["year"]) <= LAST_YEAR:
-            return None
-        return "stamp" if match["hour"] else "date"
-    return "clock" if _CLOCK_ALONE.fullmatch(cell) else None
-
-
 def _shapes(cells: Sequence[str]) -> Iterator[tuple[NDArray[np.intp], re.Match[str], _Fields]]:
-    """For each shape that is a date: its rows, the match of one of them, and the numbers of all."""
+    """Give, for each shape that is a date, its rows, the match of one of them, and the numbers of all."""
     if not cells:
         return
-    width = max(1, min(_WIDEST, max(map(len, cells))))
+    width = max(1, min(WIDEST, max(map(len, cells))))
     letters = np.array(cells, dtype=f"U{width}").view(np.uint32).reshape(len(cells), width)
     if letters.max() > 127:
         letters[(letters == 0xA0) | (letters == 0x202F)] = ord(" ")
@@ -87,8 +51,9 @@ def _shapes(cells: Sequence[str]) -> Iterator[tuple[NDArray[np.intp], re.Match[s
     shapes = np.where(digits < 10, np.uint8(ord("0")), codes).view(f"S{width}").ravel()
     order = np.arange(len(cells)) if (shapes == shapes[0]).all() else np.argsort(shapes, kind="stable")
     for rows in np.split(order, np.flatnonzero(shapes[order][1:] != shapes[order][:-1]) + 1):
-        if match := _match(shapes[rows[0]].decode("ascii")):
-            own, fields = digits[rows], {}
+        if match := match_stamp(shapes[rows[0]].decode("ascii")):
+            own = digits[rows]
+            fields = {}
             for name, text in match.groupdict().items():
                 if text and text.isdigit():
                     start = match.start(name)
@@ -98,7 +63,7 @@ def _shapes(cells: Sequence[str]) -> Iterator[tuple[NDArray[np.intp], re.Match[s
 
 
 def calendar(year: ArrayLike, month: ArrayLike, day: ArrayLike, clock: ArrayLike) -> Times:
-    """Milliseconds since 1970, `UNKNOWN` for a day that does not exist. `clock` runs to 24:00, in ms."""
+    """Count milliseconds since 1970; `UNKNOWN` for a day that does not exist. `clock` runs to 24:00, in ms."""
     year, month, day, clock = np.broadcast_arrays(year, month, day, clock)
     valid = (year >= FIRST_YEAR) & (year <= LAST_YEAR) & (month >= 1) & (month <= 12)
     months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(np.int64)
@@ -112,7 +77,7 @@ def calendar(year: ArrayLike, month: ArrayLike, day: ArrayLike, clock: ArrayLike
 
 
 def time_of_day(hour: NDArray, minute: NDArray | int, second: NDArray | int = 0) -> NDArray:
-    """Milliseconds since midnight; -1 for a minute or second that does not exist."""
+    """Count milliseconds since midnight; -1 for a minute or second that does not exist."""
     valid = (np.minimum(minute, second) >= 0) & (np.maximum(minute, second) < 60)
     return np.where(valid, hour * HOUR + minute * MINUTE + np.rint(second * SECOND), -1)
 
@@ -122,7 +87,9 @@ def _clock(match: re.Match[str], fields: _Fields) -> NDArray | int:
         return 0  # spreadsheets drop the time at midnight
     hour = fields["hour"]
     if match["half"]:
-        hour = np.where(hour <= 12, hour % 12 + (12 if match["half"] in "pP" else 0), 99)
+        afternoon = match["half"] in "pP"
+        # 13:00 PM is plain enough, but 13:00 AM is no time.
+        hour = np.where(hour <= 12, hour % 12 + (12 if afternoon else 0), hour if afternoon else -1)
     clock = time_of_day(hour, fields["minute"], fields.get("second", 0))
     if "fraction" in fields:
         milliseconds = fields["fraction"] * SECOND // 10 ** min(len(match["fraction"]), 4)
@@ -136,7 +103,7 @@ def read_stamps(cells: Sequence[str], dayfirst: bool | None) -> Stamps:
     for rows, match, fields in _shapes(cells):
         year = fields["year"]
         if len(match["year"]) == 2:
-            year = year + np.where(year < 69, 2000, 1900)
+            year = year + np.where(year < CENTURY_PIVOT, 2000, 1900)
         if "first" in fields:
             first, second = fields["first"], fields["next"]
             swap = first > 12 if dayfirst is None else np.bool_(dayfirst)
@@ -145,7 +112,7 @@ def read_stamps(cells: Sequence[str], dayfirst: bool | None) -> Stamps:
                 day = np.where(((day > 12) | (day == month)) & (len(match["year"]) == 4), day, 0)
         else:
             named = match.groupdict().get("name")
-            month = np.array(_MONTHS.index(named.lower()) + 1) if named else fields["month"]
+            month = np.array(MONTHS.index(named.lower()) + 1) if named else fields["month"]
             day = fields["day"]
         local[rows] = calendar(year, month, day, _clock(match, fields))
         if match["sign"]:

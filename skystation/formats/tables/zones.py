@@ -1,8 +1,8 @@
-"""From a file's clock to UTC, with the hours that summer time skips and repeats."""
+"""Converts a file's clock to UTC, also in the hours that summer time skips and repeats."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from datetime import timedelta, tzinfo
+from datetime import tzinfo
 from pathlib import Path
 
 import numpy as np
@@ -11,31 +11,32 @@ from numpy.typing import NDArray
 from skystation import times
 from skystation.arrays import Times
 from skystation.errors import InputError
-from skystation.formats.irradiance.model import Notes
-from skystation.formats.irradiance.stamps import UNKNOWN
-from skystation.formats.irradiance.timeline import Rows
+from skystation.formats.tables.notes import Notes
+from skystation.formats.tables.rows import Rows
+from skystation.formats.tables.stamps import UNKNOWN
 from skystation.times import DAY, HOUR, MINUTE
 
 #: More rows than this in the skipped hour show that the clock does not follow the zone.
 _STRAY_ROWS = 2
-#: At most this many rows wait for the end of a repeated hour: it twice, at 50 Hz.
+#: At most this many rows wait for the end of a repeated hour. That is both of its passes at 50 Hz.
 _MOST_HELD = 360_000
 
 
-def _offset(zone: tzinfo, local: int, fold: int) -> int:
-    moment = times.to_datetime(local).replace(tzinfo=zone, fold=fold)
-    return (moment.utcoffset() or timedelta()) // timedelta(milliseconds=1)
+def _offsets_at(zone: tzinfo, local: int) -> tuple[int, int]:
+    before, after = times.utc_readings(times.to_datetime(local).replace(tzinfo=None), zone)
+    return local - before, local - after
 
 
 def _offsets(zone: tzinfo, local: Times) -> tuple[Times, Times]:
-    """The offsets before and after any change of the clocks; they differ in a skipped or repeated hour."""
+    """Find the offsets before and after any change of the clocks. They differ in a skipped or repeated hour."""
     days, day_of = np.unique(local // DAY * DAY, return_inverse=True)
-    edges = np.array([(_offset(zone, day - 1, 0), _offset(zone, day + DAY, 1)) for day in days], np.int64)
-    before, after = edges.reshape(-1, 2)[day_of].T.copy()
+    edges = [(_offsets_at(zone, day - 1)[0], _offsets_at(zone, day + DAY)[1]) for day in days]
+    before, after = np.array(edges, np.int64).reshape(-1, 2)[day_of].T.copy()
+    # Only on a day with a change is each minute looked up.
     changing = before != after
     minutes, minute_of = np.unique(local[changing] // MINUTE * MINUTE, return_inverse=True)
-    for fold, offsets in enumerate((before, after)):
-        offsets[changing] = np.array([_offset(zone, minute, fold) for minute in minutes], np.int64)[minute_of]
+    exact = np.array([_offsets_at(zone, minute) for minute in minutes], np.int64).reshape(-1, 2)
+    before[changing], after[changing] = exact[minute_of].T
     return before, after
 
 
@@ -49,7 +50,8 @@ def _second_pass(local: Times, newest_first: bool) -> NDArray[np.bool_] | None:
 
 
 def _convert(rows: Rows, before: Times, after: Times, place: str, notes: Notes) -> Rows:
-    offset, keep = before.copy(), before >= after
+    offset = before.copy()
+    keep = before >= after
     if (skipped := np.flatnonzero(~keep)).size > _STRAY_ROWS:
         raise InputError(
             f"{place}, line {rows.lines[skipped[0]]}: the rows run through the hour that summer time skips, "
@@ -73,7 +75,8 @@ def _convert(rows: Rows, before: Times, after: Times, place: str, notes: Notes) 
 
 
 def _stated_or(zone: tzinfo | None, rows: Rows, path: Path) -> tuple[Times, Times]:
-    before, after, unstated = rows.offset.copy(), rows.offset.copy(), rows.offset == UNKNOWN
+    before, after = rows.offset.copy(), rows.offset.copy()
+    unstated = rows.offset == UNKNOWN
     if unstated.any():
         if zone is None:
             raise InputError(f"{path}, line {rows.lines[unstated][0]}: the time has no zone: give --timezone")

@@ -1,30 +1,35 @@
 """Which columns of a table hold the time, and how to read them together."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import Literal
 
 import numpy as np
 
 from skystation.arrays import Floats, Times
-from skystation.formats.irradiance.numbers import read_numbers
-from skystation.formats.irradiance.stamps import (
+from skystation.formats.tables.numbers import read_numbers
+from skystation.formats.tables.rows import Cells
+from skystation.formats.tables.stamp_forms import kind_of
+from skystation.formats.tables.stamps import (
     UNKNOWN,
     Stamps,
     calendar,
-    kind_of,
+    date_orders,
     read_stamps,
     time_of_day,
 )
+from skystation.formats.text import shorten
 from skystation.times import DAY, SECOND
 
 #: MIDC names its time column after the local standard time, here in hours ahead of UTC.
 MIDC_ZONES = {"EST": -5, "CST": -6, "MST": -7, "PST": -8, "AKST": -9, "HST": -10, "UTC": 0}
 
 _TIME_WORDS = re.compile(r"time|date|stamp|epoch|unix|fecha|hora|datum|zeit|heure|^(utc|ts|tm|t)$")
-#: Some programs write it after every date.
+#: Some programs write 00:00 after every date, though the time of day has a column of its own.
 _MIDNIGHT = re.compile(r"[ T]0?0:00(:00)?$")
+_DECLARED_ORDER = re.compile(r"\b(dd|mm)[-/.](?:mm|dd)[-/.]yy", re.IGNORECASE)
 _PARTS = {
     "year": r"year|yyyy|yr",
     "month": r"month|mon|mo",
@@ -47,10 +52,15 @@ Kind = Literal["text", "ordinal", "parts", "serial", "seconds", "milliseconds"]
 
 @dataclass(frozen=True)
 class Clock:
+    """The columns that together give a row's time."""
+
     kind: Kind
     #: For ``text`` a stamp, or a date and a time; for ``ordinal`` year, day of year and HHMM; for ``parts``
     #: year, month, day, hour and, if there, minute and second; otherwise one count.
     columns: tuple[int, ...]
+
+    def cells_of(self, block: Cells) -> list[list[str]]:
+        return [block.columns[index] for index in self.columns]
 
     def texts(self, cells: Sequence[list[str]]) -> list[str]:
         """One text for each row, from the cells of `columns`."""
@@ -118,8 +128,7 @@ def _in_parts(names: Sequence[str]) -> Clock | None:
         return Clock("ordinal", (parts["year"], parts["doy"], parts["hhmm"]))
     if {"year", "month", "day", "hour"} <= parts.keys():
         order = ("year", "month", "day", "hour", "minute", "second")
-        count = 4 if "minute" not in parts else 5 if "second" not in parts else 6
-        return Clock("parts", tuple(parts[part] for part in order[:count]))
+        return Clock("parts", tuple(parts[part] for part in takewhile(parts.__contains__, order)))
     return None
 
 
@@ -143,3 +152,40 @@ def find_clock(names: Sequence[str], samples: Sequence[list[str]], chosen: Seque
     if date is not None:
         options.append(Clock("text", (date,)))
     return next((clock for clock in options if set(chosen) <= set(clock.columns)), None)
+
+
+def declared_order(name: str) -> bool | None:
+    """Read a column's name such as ``dd/mm/yyyy``: True for the day first, and None if it does not say."""
+    declared = _DECLARED_ORDER.search(name)
+    return declared[1].lower() == "dd" if declared else None
+
+
+def find_date_order(
+    blocks: Iterable[Cells], clock: Clock, given: bool | None, problems: list[str]
+) -> bool | None:
+    """Find whether the day comes first. Every date is consulted, unless the dates begin with the year.
+
+    `given` is what the user or the header says. Whatever stays open or contradicts it is added to `problems`.
+    """
+    if clock.kind != "text":
+        return None
+    shown: dict[str, str] = {}
+    for number, block in enumerate(block for block in blocks if len(block.lines)):
+        dates = clock.cells_of(block)[0]
+        if number == 0 and not re.search(r"^\D*\d\d?[-/.]\d", "\n".join(dates[:200]), re.MULTILINE):
+            return given
+        for key, row in date_orders(dates).items():
+            shown.setdefault(key, f"{shorten(dates[row].strip())!r} (line {block.lines[row]})")
+    if given is not None:
+        asked, other = ("dayfirst", "monthfirst") if given else ("monthfirst", "dayfirst")
+        if other in shown and asked not in shown:
+            problems.append(f"{shown[other]} does not fit --{asked}: give --{other}")
+        return given
+    if "dayfirst" in shown and "monthfirst" in shown:
+        problems.append(
+            f"{shown['dayfirst']} has the day first and {shown['monthfirst']} the month: correct the "
+            "file, or give --dayfirst or --monthfirst to skip the dates that do not fit"
+        )
+    elif shown.keys() == {"open"}:
+        problems.append(f"{shown['open']} can be read in two ways: give --dayfirst or --monthfirst")
+    return "monthfirst" not in shown

@@ -1,0 +1,81 @@
+"""The shape of a delimited table, as its header describes it."""
+
+import re
+from dataclasses import dataclass, field
+from datetime import tzinfo
+
+from skystation.formats import toa5
+from skystation.formats.hints import Label
+from skystation.formats.tables.time_columns import Clock
+from skystation.formats.tables.units import is_unit
+from skystation.formats.text import NARROW
+
+_MEAN = re.compile(r"[\s_.(-]+(avg|mean|average|wvc?t?)\)?$", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column as the header describes it."""
+
+    name: str
+    #: Empty if none is stated.
+    unit: str = ""
+    #: A TOA5 table's word for what the logger did, in lower case.
+    processing: str = ""
+
+
+def split_unit(name: str) -> tuple[str, str]:
+    """Split ``GHI (W/m²)``, ``GHI [W/m^2]`` or ``ghi_kW_m2`` into a name and a unit, which may be empty."""
+    name = _MEAN.sub("", name.translate(NARROW).strip()[:200])
+    if match := re.fullmatch(r"(.*?)\s*\[([^\]]*)\]", name) or re.fullmatch(r"(.+?)\s*\(([^()]*)\)", name):
+        return _MEAN.sub("", match[1]), match[2].strip()
+    for gap in re.finditer(r"[\s_,/]+(?:in\s+)?", name[:80]):
+        unit = name[gap.end() :]
+        if not unit.isdigit() and unit.lower() != "uv" and is_unit(unit):
+            return _MEAN.sub("", name[: gap.start()]), unit
+    return name, ""
+
+
+def toa5_column(field: toa5.Field) -> Column:
+    """Describe a TOA5 field. One without a unit in the row of units may have it in its name."""
+    return Column(field.name, field.unit or split_unit(field.name)[1], field.processing.lower())
+
+
+def find_column(columns: list[Column], wanted: str) -> list[int]:
+    """Find the columns that a user means by a name, with or without its unit, or by a number from 1."""
+    wanted = wanted.strip()
+    for spelt in (
+        lambda name: name == wanted,
+        lambda name: name.casefold() == wanted.casefold(),
+        lambda name: split_unit(name)[0].casefold() == wanted.casefold(),
+    ):
+        if found := [index for index, column in enumerate(columns) if spelt(column.name)]:
+            return found
+    number = int(wanted) if re.fullmatch(r"[0-9]{1,5}", wanted) else 0
+    return [number - 1] if 1 <= number <= len(columns) else []
+
+
+@dataclass
+class Layout:
+    """Where a table's data begin, what its columns are, and which of them hold the time."""
+
+    format: str
+    delimiter: str
+    #: The lines above the data.
+    preamble: list[str]
+    columns: list[Column]
+    #: Cells in a usual row of data.
+    width: int = 0
+    clock: Clock | None = None
+    #: What the header or the format says about the times.
+    zone: tzinfo | None = None
+    label: Label | None = None
+    remarks: list[str] = field(default_factory=list)
+
+
+def trimmed(cells: list[str]) -> list[str]:
+    """Drop the empty cells at the end of a row."""
+    count = len(cells)
+    while count and not cells[count - 1]:
+        count -= 1
+    return cells[:count]

@@ -1,0 +1,90 @@
+"""Reads numbers a whole column at a time, as `text.parse_number` reads one, and finds their decimal mark."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from itertools import islice
+
+import numpy as np
+
+from skystation.arrays import Floats
+from skystation.formats import text
+from skystation.formats.tables.notes import Notes
+from skystation.formats.tables.rows import Cells
+
+
+def _quickly(cells: Sequence[str], decimal: str | None) -> Floats:
+    """Raises ValueError unless every cell is empty or a number with no separator of thousands."""
+    joined = "\n".join(cells)
+    if "_" in joined or not joined.isascii() or (decimal == "," and "." in joined):
+        raise ValueError
+    if decimal == "," and cells:
+        cells = joined.replace(",", ".").split("\n")
+    if "" in cells:
+        cells = [cell or "nan" for cell in cells]
+    numbers = np.fromiter(map(float, cells), np.float64, len(cells))
+    if np.isinf(numbers).any():
+        raise ValueError
+    numbers[np.isin(numbers, text.MISSING_NUMBERS)] = np.nan
+    return numbers
+
+
+def read_numbers(cells: Sequence[str], decimal: str | None) -> tuple[Floats, list[int]]:
+    """Read cells as numbers, NaN where missing or unreadable. Also gives the indices of the unreadable ones.
+
+    With `decimal` None, each cell's own mark counts.
+    """
+    try:
+        return _quickly(cells, decimal), []
+    except ValueError:
+        pass
+    known = {}
+    unreadable = set()
+    for cell in set(cells):
+        try:
+            known[cell] = text.parse_number(cell, decimal or text.decimal_mark(cell) or ".")
+        except ValueError:
+            known[cell] = math.nan
+            unreadable.add(cell)
+    numbers = np.fromiter(map(known.__getitem__, cells), np.float64, len(cells))
+    return numbers, [index for index, cell in enumerate(cells) if cell in unreadable]
+
+
+def read_columns(block: Cells, columns: Sequence[int], decimal: str, notes: Notes) -> Floats:
+    """Read some columns of a block as numbers, in the shape (columns, rows). Gaps are counted in `notes`."""
+    numbers = np.empty((len(columns), len(block.lines)))
+    for place, index in enumerate(columns):
+        cells = block.columns[index]
+        numbers[place], unreadable = read_numbers(cells, decimal)
+        notes.count("cell", "empty or marked as missing", np.isnan(numbers[place]).sum() - len(unreadable))
+        if unreadable:
+            row = unreadable[0]
+            notes.count("cell", "skipped as no number", len(unreadable), block.lines[row], cells[row])
+    return numbers
+
+
+def find_decimal_mark(
+    blocks: Iterable[Cells], columns: Sequence[int], delimiter: str, problems: list[str]
+) -> str:
+    """Find the mark that most cells prove, in the first block in which any does.
+
+    A number that could be read in two ways, where no other settles the mark, is added to `problems`.
+    """
+    suspect = "[.,]" if delimiter == ";" else ","
+    doubtful = None
+    for block in blocks:
+        cells = [cell for index in columns for cell in block.columns[index]]
+        joined = "".join(cells)
+        if not re.search(suspect, joined):
+            if "." in joined:
+                return "."
+            continue
+        marked = [cell for cell in dict.fromkeys(cells) if "," in cell or "." in cell]
+        if marks := list(islice(filter(None, map(text.decimal_mark, marked)), 1000)):
+            return max(".,", key=marks.count)
+        for cell in marked:
+            if not doubtful and re.fullmatch(r"\s*[+-]?\d+[.,]\d{3}\s*", cell):
+                doubtful = f"{cell.strip()!r} (line {block.lines[cells.index(cell) % len(block.lines)]})"
+    if doubtful:
+        problems.append(f"{doubtful} may have decimals or thousands: give --decimal point or --decimal comma")
+    return "."
