@@ -54,6 +54,9 @@ markdown_extensions:
 
 nav:
   - Home: index.md
+  - Start here:
+      - An operator's first hour: first-hour.md
+      - Glossary: glossary.md
   - Operators:
       - Operating a station: operating.md
       - Connecting instruments: commissioning.md

@@ -1,4 +1,4 @@
-"""MkDocs hook that makes one page of the API reference for each module that has an ``__all__``."""
+"""MkDocs hook that makes one page of the API reference for each offered package that has an ``__all__``."""
 
 import re
 from pathlib import Path
@@ -11,19 +11,19 @@ ROOT = Path(__file__).parents[2]
 _INTERNAL = {"cli", "web", "report", "daemon", "workers", "storage", "results"}
 
 
-def _offered_modules() -> list[str]:
-    modules = []
-    for file in (ROOT / "skystation").rglob("*.py"):
-        parts = file.relative_to(ROOT).with_suffix("").parts
-        if parts[1] not in _INTERNAL and re.search(r"^__all__\b", file.read_text(encoding="utf-8"), re.M):
-            modules.append(".".join(parts).removesuffix(".__init__"))
-    return sorted(modules)
+def _offered_packages() -> list[str]:
+    packages = []
+    for file in (ROOT / "skystation").rglob("__init__.py"):
+        parts = file.parent.relative_to(ROOT).parts
+        if _INTERNAL.isdisjoint(parts[1:2]) and re.search(r"^__all__\b", file.read_text("utf-8"), re.M):
+            packages.append(".".join(parts))
+    return sorted(packages)
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
     (section,) = (entry["API reference"] for entry in config.nav if "API reference" in entry)
-    for module in _offered_modules():
-        page = f"api/{module}.md"
-        files.append(File.generated(config, page, content=f"::: {module}\n"))
-        section.append({module.removeprefix("skystation."): page})
+    for package in _offered_packages():
+        page = f"api/{package}.md"
+        files.append(File.generated(config, page, content=f"::: {package}\n"))
+        section.append({package.removeprefix("skystation."): page})
     return files
