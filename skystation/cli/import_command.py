@@ -1,8 +1,5 @@
 """``skystation import``."""
 
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,6 +7,7 @@ import typer
 
 from skystation.cli.file_options import MOMENT, SITE, TABLES, file_options, print_notes
 from skystation.cli.options import DEFAULT_CONFIG, ConfigFile
+from skystation.cli.progress import progress_bar, say
 from skystation.errors import InputError
 from skystation.formats.hints import Hints
 
@@ -19,37 +17,21 @@ if TYPE_CHECKING:
 _INTERRUPTED = 130
 
 
-@contextmanager
-def _progress(title: str) -> Iterator[Callable[[float], None]]:
-    """On a terminal, a bar that is set by the fraction done."""
-    if not sys.stderr.isatty():
-        yield lambda fraction: None
-        return
-    from rich.console import Console
-    from rich.markup import escape
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task(escape(title), total=1)
-        yield lambda fraction: bar.update(task, completed=fraction)
-
-
 def _import_file(importer: "Importer", path: Path, title: str) -> bool:
     from skystation.operations.imports.files import Report
 
     report = Report(path)
     try:
-        with _progress(title) as advance:
-            importer.run(report, advance)
+        with progress_bar(title, counted=False) as advance:
+            importer.run(report, lambda fraction: advance(fraction, 1))
     finally:
         print_notes(report.notes)
-        for prefix, line in (
-            ("", report.summary()),
-            ("warning: ", report.conflicts()),
-            ("error: ", report.error),
-        ):
-            if line:
-                print(prefix + line, file=sys.stderr)
+        if summary := report.summary():
+            say(summary)
+        if conflicts := report.conflicts():
+            say(f"warning: {conflicts}")
+        if report.error:
+            say(f"error: {report.error}")
     return not report.error
 
 
@@ -67,12 +49,12 @@ def _import_frames(importer: "Importer", paths: list[Path]) -> bool:
             dry_run=importer.dry_run,
         )
     except InputError as error:
-        print(f"error: {error}", file=sys.stderr)
+        say(f"error: {error}")
         return False
     print_notes(result.notes)
-    print(result.summary(), file=sys.stderr)
+    say(result.summary())
     for reason in result.refused:
-        print(f"error: {reason}", file=sys.stderr)
+        say(f"error: {reason}")
     return not result.refused
 
 
@@ -87,13 +69,13 @@ def _process(importer: "Importer") -> bool:
         return {job.id: f"{job} was set aside: {why}" for job, why in failed if job.priority != jobs.LIVE}
 
     earlier = set_aside()
-    with _progress("Processing") as advance:
+    with progress_bar("Processing") as advance:
         opened = OpenStation(importer.config, importer.database)
-        work_off_locally(opened, None, lambda done, left: advance(done / max(1, done + left)))
+        work_off_locally(opened, None, lambda done, left: advance(done, done + left))
     failed = [line for number, line in set_aside().items() if number not in earlier]
     if failed:
-        more = f" (and {len(failed) - 1} more)" if failed[1:] else ""
-        print(f"error: the data is stored, but the {failed[0]}{more}", file=sys.stderr)
+        more = f" (and {len(failed) - 1} more)" if len(failed) > 1 else ""
+        say(f"error: the data is stored, but the {failed[0]}{more}")
     return not failed
 
 
@@ -142,8 +124,8 @@ def command(
                 _import_file(importer, path, f"{path.name} ({number} of {len(tables)})")
                 for number, path in enumerate(tables, 1)
             ]
-            if tables[1:] and not all(done):
-                print(f"{done.count(False)} of {len(tables)} files were refused", file=sys.stderr)
+            if len(tables) > 1 and not all(done):
+                say(f"{done.count(False)} of {len(tables)} files were refused")
             if hints.time and not frames:
                 print_notes(["--time is not used: it dates a bracket of frames"])
             if frames:
@@ -151,9 +133,7 @@ def command(
             if process and not dry_run:
                 done.append(_process(importer))
     except KeyboardInterrupt:
-        print(
-            "interrupted: what was stored is safe, and the same command goes on from there", file=sys.stderr
-        )
+        say("interrupted: what was stored is safe, and the same command goes on from there")
         raise typer.Exit(_INTERRUPTED) from None
     if not all(done):
         raise typer.Exit(1)

@@ -10,14 +10,21 @@ def say(text: str) -> None:
 
 
 @contextmanager
-def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
-    """Yields a function of (done, total). Outside a terminal it shows nothing."""
+def progress_bar(title: str, *, counted: bool = True) -> Iterator[Callable[[float, float], None]]:
+    """Show a bar, if standard error is a terminal, and yield a function of (done, total) that moves it.
+
+    With `counted`, those two numbers are shown too.
+    """
+    if not sys.stderr.isatty():
+        yield lambda done, total: None
+        return
     from rich.console import Console
+    from rich.markup import escape
     from rich.progress import MofNCompleteColumn, Progress
 
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(
-        *columns, console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()
-    ) as bar:
-        task = bar.add_task(title, total=None)
+    columns = list(Progress.get_default_columns())
+    if counted:
+        columns.append(MofNCompleteColumn())
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(escape(title), total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)

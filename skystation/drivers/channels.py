@@ -1,6 +1,5 @@
 """One measured quantity of an instrument: its keys, its `Signal`, and the making of its samples."""
 
-import difflib
 import math
 from collections.abc import Sequence
 from typing import Annotated, Self
@@ -9,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from skystation.drivers.base import Context, Settings
 from skystation.drivers.planes import Mounted
+from skystation.errors import suggestion
 from skystation.model import Name
 from skystation.processing.calibration import Linear, Polynomial, Thermopile, Uvb1
 from skystation.quantities import UNITS
@@ -18,9 +18,7 @@ SensorCalibration = Annotated[Linear | Thermopile | Uvb1 | Polynomial, Field(dis
 
 
 def unknown_quantity(quantity: str, known: Sequence[str]) -> str:
-    nearest = difflib.get_close_matches(quantity.lower(), known, n=1, cutoff=0.5)
-    hint = f"did you mean {nearest[0]!r}? " if nearest else ""
-    return f"unknown quantity {quantity!r}: {hint}The choices are {', '.join(known)}"
+    return f'unknown quantity "{quantity}"; {suggestion(quantity, known)}'
 
 
 class Channel(Mounted):
@@ -47,7 +45,7 @@ class Channel(Mounted):
     def _known_unit(self) -> Self:
         if self.quantity not in UNITS and self.unit is None:
             raise ValueError(
-                f"{unknown_quantity(self.quantity, list(UNITS))}; a quantity of your own needs a unit"
+                f"{unknown_quantity(self.quantity, list(UNITS))} (a quantity of your own needs a unit)"
             )
         if self.quantity in UNITS and self.unit not in (None, UNITS[self.quantity]):
             raise ValueError(

@@ -51,7 +51,7 @@ ADAM = (
         (SITE + SMART + 'every = "0s"\n', "longer than zero"),
         (SITE + SMART + 'every = "1ms"\n', "instrument[1].every"),
         (SITE + SMART + 'parity = "e"\n', 'instrument[1].parity: "e" is not valid; did you mean "E"?'),
-        (SITE + SMART.replace('"ghi"', '"gih"'), "did you mean 'ghi'?"),
+        (SITE + SMART.replace('"ghi"', '"gih"'), 'did you mean "ghi"?'),
         (SITE + SMART + SMART, 'line 12: instrument[2].name: another instrument is already called "global"'),
         (
             SITE + SMART + ADAM + 'quantity = "dhi"\ncalibration = { kind = "thermopile", sensitivty = 9 }\n',

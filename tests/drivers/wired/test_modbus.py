@@ -314,7 +314,7 @@ def test_a_unit_that_refuses_every_other_read_regains_step(station):
     ("channel", "message"),
     [
         ({"type": "float32"}, "needs word_order"),
-        ({"quantity": "gih"}, "did you mean 'ghi'"),
+        ({"quantity": "gih"}, 'did you mean "ghi"'),
         ({"unit": "kW/m²"}, "always held in"),
         ({"fault_mask": 1}, "fault_mask belongs"),
         ({"limits": [5, 1]}, "lowest, highest"),
