@@ -3,6 +3,8 @@
 import difflib
 from collections.abc import Iterable
 
+__all__ = ["ConfigError", "InputError", "SkystationError", "StorageError"]
+
 
 class SkystationError(Exception):
     """Something was refused. The message names the cause and, where there is one, the cure."""
@@ -21,7 +23,7 @@ class StorageError(SkystationError):
 
 
 def suggestion(word: str, valid: Iterable[str]) -> str:
-    """``did you mean ...?``, or the list of valid names if none is near."""
+    """Suggest the valid name nearest to `word`, as ``did you mean ...?``, or list them all if none is near."""
     names = sorted(valid)
     near = [name for name in names if name.lower() == word.lower()]
     near = near or difflib.get_close_matches(word.lower(), names, n=1, cutoff=0.6)

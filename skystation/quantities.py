@@ -1,5 +1,7 @@
 """The glossary: what the station measures, and the one unit in which each value is held."""
 
+__all__ = ["BROADBAND", "ERYTHEMAL", "TILTED", "UNITS"]
+
 #: Broadband irradiance, with pvlib's names.
 BROADBAND = ("ghi", "dni", "dhi", "poa_global")
 #: Erythemally weighted irradiance.
@@ -7,6 +9,7 @@ ERYTHEMAL = ("uver_global", "uver_diffuse", "uver_tilted")
 #: Quantities whose samples carry a plane.
 TILTED = ("poa_global", "uver_tilted")
 
+#: Each quantity's unit.
 UNITS = {
     **dict.fromkeys((*BROADBAND, *ERYTHEMAL, "ground_reflected", "longwave_down"), "W/m²"),
     "albedo": "1",

@@ -7,6 +7,8 @@ import enum
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+__all__ = ["Bracket", "Checkpoint", "Event", "Flag", "Frame", "Record", "Sample", "Scan", "Signal"]
+
 
 class Flag(enum.IntFlag):
     """What was known to be amiss when a sample was taken. The numbers are stored, so they never change."""
