@@ -13,6 +13,7 @@ from types import ModuleType
 from typing import Any
 
 MOVED = {
+    "drivers.ports:open_serial": "drivers.serial_port",
     "formats.irradiance.cells": "formats.tables.cells",
     "formats.irradiance.clock": "formats.tables.time_columns",
     "formats.irradiance.names:find_column": "formats.tables.layout",

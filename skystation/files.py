@@ -8,13 +8,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+ON_WINDOWS = os.name == "nt"
 #: Ends the name of a file that is still being written. One left by a crash holds nothing of value.
 PARTIAL = ".partial"
 
 
 def sync(path: Path) -> None:
     """Flush a file, or a directory's list of names, to the disk."""
-    descriptor = os.open(path, os.O_RDONLY)
+    if ON_WINDOWS and path.is_dir():
+        return  # Windows cannot open a directory, and it flushes only a file that is open for writing.
+    descriptor = os.open(path, os.O_RDWR if ON_WINDOWS else os.O_RDONLY)
     try:
         os.fsync(descriptor)
     finally:
@@ -52,18 +55,18 @@ def write_atomic(path: Path, data: bytes) -> None:
 
 
 def safe_name(name: str) -> str:
-    """A user's name as one harmless path component. Different names give different results."""
+    """Turn a user's name into one harmless path component. Different names give different results."""
     plain = re.sub(r"[^A-Za-z0-9_-]", "_", name)
     return name if plain == name else f"{plain[:40]}.{hashlib.sha256(name.encode()).hexdigest()[:8]}"
 
 
 def nearest_existing(path: Path) -> Path:
-    """`path`, or the closest folder above it that exists."""
+    """Find `path`, or the closest folder above it that exists."""
     return next(folder for folder in (path, *path.absolute().parents) if folder.exists())
 
 
 def shipped(folder: str) -> Path:
-    """The `config` or `systemd` folder: inside an installed package, or beside it in a checkout."""
+    """Find the `config` or `systemd` folder: inside an installed package, or beside it in a checkout."""
     package = Path(__file__).parent
     installed = package / "shipped" / folder
     return installed if installed.is_dir() else package.parent / folder

@@ -14,10 +14,14 @@ def command(
     full: Annotated[
         bool, typer.Option("--full", help="Every kind of instrument, not just a pyranometer.")
     ] = False,
-    latitude: Annotated[float | None, typer.Option(min=-90, max=90, help="Degrees north.")] = None,
-    longitude: Annotated[float | None, typer.Option(min=-180, max=180, help="Degrees east.")] = None,
+    latitude: Annotated[
+        float | None, typer.Option(metavar="DEG", min=-90, max=90, help="Degrees north.")
+    ] = None,
+    longitude: Annotated[
+        float | None, typer.Option(metavar="DEG", min=-180, max=180, help="Degrees east.")
+    ] = None,
     altitude: Annotated[
-        float | None, typer.Option(min=-500, max=9000, help="Metres above sea level.")
+        float | None, typer.Option(metavar="M", min=-500, max=9000, help="Metres above sea level.")
     ] = None,
 ) -> None:
     """Write a commented configuration to start from.

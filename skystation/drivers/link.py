@@ -85,7 +85,9 @@ class Link:
             if address := settings.address:
                 self._port = ports.open_socket(address)
             else:
-                self._port = ports.open_serial(
+                from skystation.drivers.serial_port import open_serial
+
+                self._port = open_serial(
                     settings.port,
                     baudrate=settings.baudrate,
                     bytesize=settings.bytesize,

@@ -6,8 +6,9 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any, Self
+from urllib.parse import quote
 
 import sqlalchemy as sa
 from sqlalchemy import Connection, Engine, exc
@@ -107,13 +108,18 @@ def serialise(connection: Connection, topic: str) -> None:
         connection.execute(sa.text(lock), {"topic": topic})
 
 
+def sqlite_uri(path: PurePath) -> str:
+    """Name a file as SQLite wants it. The server of a Windows share must be part of the URI's path."""
+    return "file:///" + quote(os.fsencode(path.as_posix().removeprefix("/")), safe="/:")
+
+
 def _sqlite_engine(path: Path, read_only: bool, lock_wait: float) -> Engine:
     def connect() -> sqlite3.Connection:
         mode = "ro" if read_only else "rwc"
         if read_only and not os.access(path.parent, os.W_OK) and not Path(f"{path}-wal").exists():
             mode += "&immutable=1"  # a copy on read-only media, where SQLite cannot make its lock file
         connection = sqlite3.connect(
-            f"{path.as_uri()}?mode={mode}",
+            f"{sqlite_uri(path)}?mode={mode}",
             uri=True,
             timeout=lock_wait,
             isolation_level=None,

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
-from skystation.drivers import ports
+from skystation.drivers import ports, serial_port
 from skystation.drivers.base import Disconnected
 from skystation.drivers.claims import is_claimed
 from skystation.drivers.discovery import adam_modules
@@ -58,7 +58,7 @@ class PortSearch:
             self._search_serial()
 
     def _search_serial(self) -> None:
-        has_parity = ports.has_parity(self.port)
+        has_parity = serial_port.has_parity(self.port)
         for index, line in enumerate(self._lines, 1):
             heading = f"{line} ({index} of {len(self._lines)})"
             if line.parity != "N" and not has_parity:

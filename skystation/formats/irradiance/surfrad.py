@@ -84,7 +84,7 @@ def _through_pvlib(place: str, rows: list[str]) -> Any:
     # pvlib takes only a name, cannot unzip, and would fetch a name that begins with "http" or "ftp".
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder).resolve() / "day.dat"
-        copy.write_text("\n".join(("station", re.sub(r"\s*m\s", " m ", place), *rows, "")))
+        copy.write_text("\n".join(("station", re.sub(r"\s*m\s", " m ", place), *rows, "")), encoding="ascii")
         return read_surfrad(copy, map_variables=False)[0]
 
 
