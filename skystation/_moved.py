@@ -47,6 +47,7 @@ MOVED = {
     "queries.clock": "queries.periods",
     "results.job:Bench": "results.job:OpenStation",
     "storage.calibrations:Book": "storage.calibrations:CalibrationHistory",
+    "storage.sky:Source": "queries.core.sky_types",
     "workers.job": "results.job",
 }
 

@@ -75,7 +75,10 @@ def _table(title: str, header: Sequence[object], rows: Iterable[Sequence[object]
 
 
 def _report(found: dict[str, Any]) -> Iterator[str]:
-    sides, pairs, left_out = (found["first"], found["second"]), found["pairs"], found["left_out"]
+    """The lines that show a comparison's JSON as tables."""
+    sides = (found["first"], found["second"])
+    pairs = found["pairs"]
+    left_out = found["left_out"]
     for letter, side in zip("AB", sides, strict=True):
         yield f"{letter}: {side['instrument']}, {side['quantity']}, {side['method']}"
     yield (

@@ -5,37 +5,42 @@ from dataclasses import dataclass
 from itertools import permutations
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from skystation import times
+from skystation.arrays import Counts
 from skystation.errors import InputError
 from skystation.processing.sky import cie, comparison
+from skystation.processing.sky.result import METHODS, QUANTITIES
+from skystation.queries.core.sky_types import Source, read_sources, read_types
+from skystation.queries.scope import Scope
 from skystation.storage.database import Database
-from skystation.storage.sky import Source, read_sources, read_types
 
-_PREFERRED = {"quantity": "luminance", "method": "robust"}
+_PREFERRED = {"quantity": QUANTITIES[0], "method": METHODS[0]}
 
 
 @dataclass(frozen=True)
 class Comparison:
+    """How two series of sky types agree."""
+
     sources: tuple[Source, Source]
     region: str
     #: 15 × 15 counts of the paired skies, with the first source down the rows.
-    matrix: NDArray[np.int64]
+    matrix: Counts
     #: For each source, `comparison.symmetry` of the paired skies.
-    symmetry: tuple[tuple[NDArray[np.int64], NDArray[np.int64]], ...]
+    symmetry: tuple[tuple[Counts, Counts], ...]
     #: Skies of either source with no partner, and pairs that failed quality control or lack a type.
     unpaired: int
     failed_qc: int
     unclassified: int
 
     @property
-    def frequencies(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    def frequencies(self) -> tuple[Counts, Counts]:
+        """The number of paired skies of each type, for each source."""
         return self.matrix.sum(axis=1), self.matrix.sum(axis=0)
 
     def as_json(self) -> dict[str, Any]:
-        """Lists run from type 1, and `differences` from 0."""
+        """The comparison as plain JSON. Lists run from type 1, and `differences` from 0."""
         sides = [
             source._asdict()
             | {
@@ -76,10 +81,14 @@ def compare(
     within: int = 5 * times.MINUTE,
     include_failed: bool = False,
 ) -> Comparison:
-    """`first` and `second` are read by `choose`. Two instruments' skies are paired if `within` ms apart."""
+    """Compare the two stored series that `choose` finds for `first` and `second`.
+
+    Two instruments' skies are paired if they are at most `within` milliseconds apart.
+    """
     with database.read() as connection:
-        sources = choose(first, second, read_sources(connection, start, stop))
-        series = [read_types(connection, source, start, stop) for source in sources]
+        scope = Scope(connection, start, stop)
+        sources = choose(first, second, sorted(read_sources(scope)))
+        series = [read_types(scope, source)._asdict() for source in sources]
     return compare_series(sources, series, region=region, within=within, include_failed=include_failed)
 
 
@@ -91,7 +100,7 @@ def compare_series(
     within: int = 5 * times.MINUTE,
     include_failed: bool = False,
 ) -> Comparison:
-    """As `compare`, for what `read_types` gave for the two sources."""
+    """Compare two series as `compare` does. Each has the fields of a `TypeSeries`, by name."""
     if sources[0].instrument == sources[1].instrument:
         within = 0
     partners = comparison.pair_by_time(series[0]["time"], series[1]["time"], within)
@@ -103,7 +112,9 @@ def compare_series(
             f"within {times.span_text(within)} of each other: see --within" if within else "at the same time"
         )
         raise InputError(f"{sources[0]} and {sources[1]} have no skies {apart}")
-    failed = ((one["failed"] | other["failed"]) != 0) & (not include_failed)
+    failed = (one["failed"] | other["failed"]) != 0
+    if include_failed:
+        failed[:] = False
     kept = ~failed & (one[region] > 0) & (other[region] > 0)
     if not kept.any():
         raise InputError(
@@ -147,6 +158,7 @@ def choose(first: str, second: str, stored: Sequence[Source]) -> tuple[Source, S
 
 
 def _named(text: str, stored: Sequence[Source]) -> list[Source]:
+    """The series that have each of the words in a text such as ``camera/rmse``."""
     found = [
         s for s in stored if any(text == "/".join(words) for n in (1, 2, 3) for words in permutations(s, n))
     ]

@@ -1,4 +1,4 @@
-"""Samples, minutes and the station's logs, with a row for each."""
+"""Frames of samples, minutes and the station's logs. The methods of `Station` with the same names describe them."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,6 +10,11 @@ from numpy.typing import NDArray
 
 from skystation import times
 from skystation.quantities import UNITS
+from skystation.queries.core import days
+from skystation.queries.core.completeness import LONGEST_MEAN, Completeness, read_completeness
+from skystation.queries.core.logs import event_query
+from skystation.queries.core.skies import count_skies
+from skystation.queries.core.tallies import count_minutes
 from skystation.queries.periods import Steps, stamps
 from skystation.queries.scope import Names, Scope, among, chosen
 from skystation.queries.values import FIELDS, sample_verdicts
@@ -20,17 +25,19 @@ from skystation.storage.bulk import fetch_columns
 from skystation.storage.channels import Channel
 from skystation.storage.schema import core
 from skystation.storage.schema.irradiance import minute_stats
-from skystation.storage.schema.sky import sky_checks
 
-_RAW_TABLES = (core.samples, core.scans, core.brackets)
+_COUNTED = (minute_stats, core.scans, core.brackets)
+_SKY_RECORDS = {"scanner": "scans", "camera": "brackets"}
 
 
 def quantities(scope: Scope, names: Names) -> list[str]:
+    """The named quantities, as `chosen` gives them."""
     return chosen(names, {*UNITS, *(channel.quantity for channel in scope.channels)}, "quantity")
 
 
 def _channels(scope: Scope, instrument: Names, quantity: Names) -> list[Channel]:
-    instruments, wanted = scope.instruments(instrument), quantities(scope, quantity)
+    instruments = scope.instruments(instrument)
+    wanted = quantities(scope, quantity)
     return [
         c
         for c in scope.channels
@@ -57,19 +64,19 @@ def channels(scope: Scope) -> pd.DataFrame:
 
 def extent(scope: Scope) -> tuple[int, int] | None:
     """From the first raw record to the end of the last one's minute or, for a longer mean, interval."""
-    if (first := scope.first_in(_RAW_TABLES)) is None:
+    if (ends := scope.ends(days.RAW_TABLES)) is None:
         return None
-    lasts = [time for table in _RAW_TABLES if (time := scope.end_of(table, last=True)) is not None]
-    means = sa.select(sa.func.max(core.channels.c.duration)).where(
-        core.channels.c.id.in_(sa.select(core.samples.c.channel).where(core.samples.c.time == max(lasts)))
-    )
-    stop = max(lasts) + (scope.connection.scalar(means) or 1)
+    first, last = ends
+    at_the_end = sa.select(core.samples.c.channel).where(core.samples.c.time == last)
+    longest = sa.select(sa.func.max(core.channels.c.duration)).where(core.channels.c.id.in_(at_the_end))
+    stop = last + (scope.connection.scalar(longest) or 1)
     return first, -(-stop // times.MINUTE) * times.MINUTE
 
 
 def minutes(scope: Scope, instrument: Names = None, quantity: Names = None) -> pd.DataFrame:
-    wanted, row = _channels(scope, instrument, quantity), minute_stats.c
-    query = sa.select(*(column for column in row if column is not row.method))
+    wanted = _channels(scope, instrument, quantity)
+    row = minute_stats.c
+    query = sa.select(minute_stats)
     query = query.where(scope.within(minute_stats), row.channel.in_([channel.id for channel in wanted]))
     rows = fetch_columns(scope.connection, query.order_by(row.time, row.channel))
     about = _described(wanted, rows["channel"], "unit", "tilt", "azimuth", "duration")
@@ -82,45 +89,40 @@ def minutes(scope: Scope, instrument: Names = None, quantity: Names = None) -> p
     }
     columns |= value_columns(*(rows[name] for name in FIELDS)) | about
     columns |= {"seconds": np.maximum(duration, times.MINUTE) / 1000, "flags": rows["flags"]}
+    columns["method"] = rows["method"]
     return pd.DataFrame(columns, index=stamps(rows["time"], scope.zone))
 
 
 def readings(scope: Scope, instrument: Names = None, quantity: Names = None) -> pd.DataFrame:
-    wanted, row, entry = _channels(scope, instrument, quantity), core.samples.c, core.calibration_log.c
+    wanted = _channels(scope, instrument, quantity)
+    row, entry = core.samples.c, core.calibration_log.c
     value = sa.func.coalesce(row.value, (row.raw - entry.zero) * entry.gain).label("value")
-    query = sa.select(row.time, row.channel, row.raw, value, row.flags, row.calibration)
+    query = sa.select(row.time, row.channel, row.raw, value, row.flags, row.calibration, row.lag)
     query = query.join_from(core.samples, core.calibration_log, entry.id == row.calibration)
     query = query.where(scope.within(core.samples), row.channel.in_([channel.id for channel in wanted]))
     rows = fetch_columns(scope.connection, query.order_by(row.time, row.channel))
     about = _described(wanted, rows["channel"], "tilt", "azimuth", "duration")
-    seconds, book = np.asarray(about.pop("duration")) / 1000, scope.book.by_id
+    seconds = np.asarray(about.pop("duration")) / 1000
     columns = _described(wanted, rows["channel"], "instrument", "quantity") | {"raw": rows["raw"]}
     columns["value"] = np.where(rows["flags"] & int(NO_VALUE), np.nan, rows["value"])
-    columns["unit"] = words(rows["calibration"], lambda number: book[number].unit)
-    columns["raw_unit"] = words(rows["calibration"], lambda number: book[number].raw_unit)
+    columns["unit"] = words(rows["calibration"], lambda number: scope.book.by_id[number].unit)
+    columns["raw_unit"] = words(rows["calibration"], lambda number: scope.book.by_id[number].raw_unit)
     columns |= value_columns(**sample_verdicts(scope, wanted, rows)) | about
     columns |= {"seconds": seconds, "flags": rows["flags"], "calibration": rows["calibration"]}
+    columns["lag_ms"] = rows["lag"].astype(float)
     return pd.DataFrame(columns, index=stamps(rows["time"], scope.zone))
 
 
 def events(
     scope: Scope, instrument: Names = None, level: Names = None, kind: Names = None, limit: int | None = None
 ) -> pd.DataFrame:
-    row = core.event_log.c
-    query = sa.select(row.time, row.level, row.instrument, row.kind, row.message, row.stop, row.count).where(
-        scope.within(core.event_log),
-        among(row.level, chosen(level, ("info", "warning", "error"), "level")),
-        # Events also name buses and loggers, and their kinds are open, so neither is checked.
-        among(row.instrument, [instrument] if isinstance(instrument, str) else instrument or ()),
-        among(row.kind, [kind] if isinstance(kind, str) else kind or ()),
-    )
-    return scope.frame(query.order_by(row.time.desc(), row.id.desc()).limit(limit)).iloc[::-1]
+    return scope.frame(event_query(scope, instrument, level, kind, limit)).iloc[::-1]
 
 
 def notes(scope: Scope, instrument: Names = None) -> pd.DataFrame:
-    row, named = core.notes.c, scope.instruments(instrument)
+    row = core.notes.c
     query = sa.select(row.time, row.id, row.stop, row.instrument, row.kind, row.text, row.author).where(
-        log_book.touching(scope.start, scope.stop, named)
+        log_book.touching(scope.start, scope.stop, scope.instruments(instrument))
     )
     return scope.frame(query.order_by(row.time, row.id))
 
@@ -134,35 +136,31 @@ def calibrations(scope: Scope, instrument: Names = None) -> pd.DataFrame:
 
 
 def completeness(scope: Scope, instrument: Names = None) -> pd.DataFrame:
-    """One query for each day that has records, since days differ in length where clocks change."""
-    named, wanted = scope.instruments(instrument), {c.id: c for c in _channels(scope, instrument, None)}
-    days, position, rows = Steps.parse("day", scope.zone), scope.start, []
-    stats, failed = minute_stats.c, sa.func.count(sa.case((minute_stats.c.failed != 0, 1)))
-    tables = (minute_stats, core.scans, core.brackets)
-    while (first := scope.during(position, scope.stop).first_in(tables)) is not None:
-        begin, position = days.edges(first, first).tolist()
+    named = scope.instruments(instrument)
+    wanted = _channels(scope, instrument, None)
+    steps = Steps.parse("day", scope.zone)
+    rows: list[tuple[Any, ...]] = []
+    position = scope.start
+    # Days differ in length where clocks change, so each is counted by itself.
+    while (first := scope.during(position, scope.stop).first_in(_COUNTED)) is not None:
+        begin, position = steps.edges(first, first).tolist()
         day = scope.during(max(begin, scope.start), min(position, scope.stop))
-        query = sa.select(stats.channel, sa.func.count(), failed).where(day.within(minute_stats))
-        for number, count, bad in scope.connection.execute(
-            query.group_by(stats.channel).order_by(stats.channel)
-        ):
-            if c := wanted.get(number):
-                share = min(1.0, count * max(c.duration, times.MINUTE) / (position - begin))
-                rows.append((begin, c.instrument, c.quantity, c.tilt, c.azimuth, count, bad, share))
-        for table in tables[1:]:
-            rows += [
-                (begin, n, table.name, None, None, *counts, None) for n, *counts in _skies(day, table, named)
-            ]
+        counts = count_minutes(day)
+        # The solar day whose noon lies in this day is the one that holds this day's middle.
+        sensors = read_completeness(scope, days.day_at(scope.site, (begin + position) // 2))
+        for c in (channel for channel in wanted if channel.id in counts):
+            count, failed = counts[c.id]
+            coverage = min(1.0, count * max(c.duration, times.MINUTE) / (position - begin))
+            share = None
+            if sensors is not None and c.duration <= LONGEST_MEAN:
+                share = sensors.get((c.instrument, c.quantity), Completeness()).share
+            rows.append((begin, c.instrument, c.quantity, c.tilt, c.azimuth, count, failed, coverage, share))
+        rows += [
+            (begin, one.instrument, _SKY_RECORDS[one.device], None, None, one.taken, one.failed, None, None)
+            for one in count_skies(day)
+            if not named or one.instrument in named
+        ]
     types = {"time": int, "instrument": str, "quantity": str, "tilt": float, "azimuth": float}
-    types |= {"count": int, "failed": int, "coverage": float}
+    types |= {"count": int, "failed": int, "coverage": float, "completeness": float}
     frame = pd.DataFrame(rows, columns=list(types)).astype(types)
     return frame.set_index(stamps(frame.pop("time"), scope.zone))
-
-
-def _skies(scope: Scope, table: sa.Table, instruments: Sequence[str]) -> Sequence[Any]:
-    """Each instrument with its number of scans or brackets, and of those that failed."""
-    row, check = table.c, sky_checks.c
-    failed = sa.exists().where(check.time == row.time, check.instrument == row.instrument, check.failed != 0)
-    query = sa.select(row.instrument, sa.func.count(), sa.func.count(sa.case((failed, 1))))
-    query = query.where(scope.within(table), among(row.instrument, instruments))
-    return scope.connection.execute(query.group_by(row.instrument).order_by(row.instrument)).all()

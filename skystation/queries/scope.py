@@ -51,8 +51,8 @@ class Scope:
     """One snapshot of a station's database, from `start` up to `stop` in milliseconds."""
 
     connection: Connection
-    start: int
-    stop: int
+    start: int = times.BEGINNING
+    stop: int = times.END
     zone: tzinfo = UTC
     #: The instruments of the configuration, in its order, if it is at hand.
     configured: Sequence[str] = ()
@@ -74,8 +74,8 @@ class Scope:
     def book(self) -> CalibrationHistory:
         return CalibrationHistory(self.connection)
 
-    def during(self, start: int, stop: int) -> "Scope":
-        """The same snapshot in another period."""
+    def during(self, start: int = times.BEGINNING, stop: int = times.END) -> "Scope":
+        """The same snapshot in another period, by default the whole record."""
         return replace(self, start=start, stop=stop)
 
     def by_noon(self) -> "Scope":
@@ -104,6 +104,11 @@ class Scope:
         """The time of the period's last row in any of the tables."""
         ends = (self.end_of(table, last=True) for table in tables)
         return max((time for time in ends if time is not None), default=None)
+
+    def ends(self, tables: Sequence[sa.Table]) -> tuple[int, int] | None:
+        """`first_in` and `last_in` together; None if the tables have no row in the period."""
+        first, last = self.first_in(tables), self.last_in(tables)
+        return None if first is None or last is None else (first, last)
 
     def frame(self, query: sa.Select[Any]) -> "pd.DataFrame":
         """A query's rows, indexed by `time` if it has one. The columns' types do not depend on the rows."""

@@ -1,4 +1,4 @@
-"""Scans, pictures and their sky types."""
+"""Frames of scans, pictures and their sky types. The methods of `Station` describe them."""
 
 from pathlib import Path
 from typing import Any
@@ -9,10 +9,11 @@ import sqlalchemy as sa
 
 from skystation.errors import InputError
 from skystation.processing.sky import patches as grid
+from skystation.processing.sky.quality import ScanTest, named_tests
 from skystation.processing.sky.result import METHODS, QUANTITIES, REGIONS
-from skystation.processing.sky.scanner import ScannerCalibration
+from skystation.queries.core.skies import same_sky, scanner_of
 from skystation.queries.scope import Names, Scope, among, chosen
-from skystation.queries.verdicts import with_sky_verdicts
+from skystation.queries.verdicts import with_sky_verdicts, words
 from skystation.records import Flag
 from skystation.storage.schema import core
 from skystation.storage.schema.sky import merges, sky_checks, sky_results
@@ -26,10 +27,11 @@ _VERDICT = tuple(sa.func.coalesce(_CHECK[name], 0).label(name) for name in ("tes
 def _with_checks(
     scope: Scope, table: sa.Table, quantity: Any, instrument: Names, include_failed: bool, *columns: Any
 ) -> sa.Select[Any]:
+    """Selects a table's `columns`, each row beside the checks of its sky's `quantity`."""
     row = table.c
-    same = (_CHECK.time == row.time, _CHECK.instrument == row.instrument, _CHECK.quantity == quantity)
+    same = sa.and_(same_sky(table, sky_checks), _CHECK.quantity == quantity, scope.within(sky_checks))
     query = sa.select(row.time, row.instrument, *columns)
-    query = query.outerjoin_from(table, sky_checks, sa.and_(*same, scope.within(sky_checks)))
+    query = query.outerjoin_from(table, sky_checks, same)
     query = query.where(scope.within(table), among(row.instrument, scope.instruments(instrument)))
     query = query.order_by(*table.primary_key)
     return query if include_failed else query.where(sa.func.coalesce(_CHECK.failed, 0) == 0)
@@ -44,20 +46,10 @@ def sky_types(
     include_failed: bool = True,
 ) -> pd.DataFrame:
     row = sky_results.c
-    columns = (
-        row.quantity,
-        row.method,
-        row.region,
-        row.sky_type,
-        *_VERDICT,
-        row.reason,
-        row.fits,
-        row.misfit,
-    )
+    answer = (row.quantity, row.method, row.region, row.sky_type, *_VERDICT, row.reason, row.fits, row.misfit)
     details = (row.residual, row.runner_up, row.runner_up_residual, row.gradation, row.indicatrix)
-    query = _with_checks(
-        scope, sky_results, row.quantity, instrument, include_failed, *columns, *details, row.symmetric_halves
-    )
+    columns = (*answer, *details, row.symmetric_halves)
+    query = _with_checks(scope, sky_results, row.quantity, instrument, include_failed, *columns)
     query = query.add_columns(*_SUN).where(
         among(row.quantity, chosen(quantity, QUANTITIES, "quantity of the sky")),
         among(row.method, chosen(method, METHODS, "method")),
@@ -70,17 +62,15 @@ def sky_quality(scope: Scope, instrument: Names = None) -> pd.DataFrame:
     names = ("used", "missing", "out_of_range", "near_sun", "integral", "dhi", "lz_dv", "lz_dv_type")
     columns = (_CHECK[name] for name in (*names, "lz_dv_ambiguous"))
     query = sa.select(_CHECK.time, _CHECK.instrument, _CHECK.quantity, *_VERDICT, *columns, *_SUN)
-    query = query.add_columns(_CHECK.version, _CHECK.calibration).order_by(*sky_checks.primary_key)
+    query = query.add_columns(_CHECK.version, _CHECK.calibration, _CHECK.parameters).order_by(
+        *sky_checks.primary_key
+    )
     query = query.where(scope.within(sky_checks), among(_CHECK.instrument, scope.instruments(instrument)))
-    return with_sky_verdicts(scope.frame(query))
-
-
-def _scanner(scope: Scope, number: Any, instrument: str, time: int) -> tuple[int | None, ScannerCalibration]:
-    """The calibration that a scan was judged with, or else the one in force. A picture's patches need none."""
-    entry = scope.book.at(instrument, "", time) if pd.isna(number) else scope.book.by_id[number]
-    if entry is None:
-        return None, ScannerCalibration()
-    return entry.id, entry.model if entry.parameters["kind"] == "scanner" else ScannerCalibration()
+    frame = scope.frame(query)
+    # The log book is consulted for every sky, and leaves its bit only where it fails one.
+    expected = sum(ScanTest) - ScanTest.LOG_BOOK
+    frame["untested_tests"] = words(expected & ~frame["tested"].to_numpy(), named_tests)
+    return with_sky_verdicts(frame)
 
 
 def scans(
@@ -91,14 +81,13 @@ def scans(
     for table in (core.scans, merges) if quantity == "luminance" else (core.scans,):
         columns = (*_VERDICT, *_SUN, _CHECK.calibration, table.c[quantity].label("patches"))
         query = _with_checks(scope, table, quantity, instrument, include_failed, *columns)
-        if table is core.scans:  # such a scan is never judged: it belongs to no known time
+        if table is core.scans:  # A scan by a wrong clock belongs to no known time, so it is never judged.
             query = query.where(table.c.flags.bitwise_and(Flag.CLOCK_WRONG.value) == 0)
         parts.append(scope.frame(query.where(table.c[quantity].is_not(None))))
     frame = with_sky_verdicts(pd.concat(parts).sort_index(kind="stable"))
-    keys = zip(
-        frame["calibration"], frame["instrument"], frame.index.as_unit("ms").asi8.tolist(), strict=True
-    )
-    found = [_scanner(scope, *key) for key in keys]
+    judged_with = frame["calibration"].to_numpy(object, na_value=None)
+    keys = zip(frame["instrument"], frame.index.as_unit("ms").asi8.tolist(), judged_with, strict=True)
+    found = [scanner_of(scope, *key) for key in keys]
     values = np.array(frame.pop("patches").tolist(), np.float64).reshape(len(frame), grid.COUNT)
     values *= np.array([scanner.scale(quantity) for _, scanner in found]).reshape(-1, 1)
     frame.insert(1, "quantity", pd.Series([quantity] * len(frame), dtype=str).array)
@@ -109,22 +98,26 @@ def scans(
 
 
 def patches(azimuth_origin: float = 180.0, direction: grid.Direction = "clockwise") -> pd.DataFrame:
+    """Where the patches of a scanner that stands this way point, and their solid angles."""
     columns = {"azimuth": grid.azimuths(azimuth_origin, direction), "elevation": grid.ELEVATION}
     columns |= {"solid_angle": grid.SOLID_ANGLE, "horizontal_factor": grid.HORIZONTAL_FACTOR}
     return pd.DataFrame(columns, index=pd.Index(PATCHES, name="patch"))
 
 
 def patches_of_last(scope: Scope, instrument: str | None) -> pd.DataFrame:
+    """The `patches` of the period's last scan, or the default ones if it has none."""
     named = scope.instruments(instrument)
     time = scope.end_of(core.scans, among(core.scans.c.instrument, named), last=True)
-    for quantity in QUANTITIES if time is not None else ():
-        found = scans(scope.during(time or 0, (time or 0) + 1), named, quantity)
-        if len(found):
-            return patches(found["azimuth_origin"].iloc[0], found["direction"].iloc[0])
+    if time is not None:
+        for quantity in QUANTITIES:
+            found = scans(scope.during(time, time + 1), named, quantity)
+            if len(found):
+                return patches(found["azimuth_origin"].iloc[0], found["direction"].iloc[0])
     return patches()
 
 
 def last_image(scope: Scope, archive: Path | None, instrument: str | None) -> Path:
+    """The file of the period's last HDR picture."""
     row = merges.c
     query = sa.select(row.path).where(
         scope.within(merges), among(row.instrument, scope.instruments(instrument))

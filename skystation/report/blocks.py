@@ -27,7 +27,7 @@ class Column(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
-    #: The stem of its file. See `words.slug`.
+    #: The stem of its file. See `formatting.slug`.
     name: str
     title: str
     caption: str

@@ -17,9 +17,10 @@ from skystation.config.station import Config
 from skystation.figures.output import render
 from skystation.files import make_directory, write_atomic
 from skystation.formats.csv_out import write_csv
+from skystation.queries.scope import Scope
 from skystation.report.blocks import Block, Data, Plot, Table
 from skystation.report.page import Page
-from skystation.report.scope import Scope
+from skystation.report.period import Period
 from skystation.report.sections import (
     clear_sky,
     coincidence,
@@ -35,7 +36,7 @@ from skystation.storage.database import Database
 from skystation.storage.upgrade import known_revision, prepare, require_current
 
 #: Anchor, title and maker of each section.
-SECTIONS: tuple[tuple[str, str, Callable[[Scope], Iterator[Block]]], ...] = (
+SECTIONS: tuple[tuple[str, str, Callable[[Period], Iterator[Block]]], ...] = (
     ("summary", "Summary", summary.summary),
     ("records", "Records and quality control", records.records),
     ("sky-types", "Sky types", sky_types.frequencies),
@@ -82,12 +83,12 @@ def make_report(
     """
     files: dict[str, bytes] = {}
     with _database(config) as database, database.read() as connection, _drawing():
-        scope = Scope(config, connection, start, stop)
-        page = Page(config.site.name, summary.period(scope), scope.extent)
+        period = Period(config, Scope(connection, start, stop, config=config))
+        page = Page(config.site.name, summary.asked_for(period.scope), period.extent)
         for done, (anchor, title, blocks) in enumerate(SECTIONS):
             progress(done, len(SECTIONS))
             page.begin(anchor, title)
-            for block in blocks(scope):
+            for block in blocks(period):
                 if not isinstance(block, Data):
                     page.add(block)
                 for suffix, data in _files(block, formats):
@@ -110,10 +111,10 @@ def _database(config: Config) -> Iterator[Database]:
 
 @contextmanager
 def _drawing() -> Iterator[None]:
-    """Figures that do not depend on the user's matplotlibrc, and SVG whose text stays text."""
+    """Make figures independent of the user's matplotlibrc, and keep an SVG's text as text."""
     settings = {"svg.fonttype": "none", "svg.hashsalt": "skystation", "pdf.fonttype": 42}
     with matplotlib.style.context(["default", settings]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from font")  # the browser has other fonts
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")  # The browser has other fonts.
         warnings.filterwarnings("ignore", "Matplotlib currently does not support")
         yield
 
@@ -129,7 +130,9 @@ def _files(block: Block, formats: Collection[str]) -> Iterator[tuple[str, bytes]
 
 def _unused(taken: Collection[str], stem: str, suffix: str) -> str:
     """A file name that differs from the others also where the file system ignores case."""
-    folded, name, number = {each.lower() for each in taken}, f"{stem}.{suffix}", 1
+    folded = {each.lower() for each in taken}
+    name = f"{stem}.{suffix}"
+    number = 1
     while name.lower() in folded:
         number += 1
         name = f"{stem}.{number}.{suffix}"

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-import sqlalchemy as sa
 
 from skystation.arrays import Floats
 from skystation.errors import InputError
@@ -12,12 +11,9 @@ from skystation.formats.pictures import read_picture
 from skystation.processing.imaging.picture import SkyPicture
 from skystation.processing.sky import comparison
 from skystation.processing.sky.layout import Layout, scanner_layout
-from skystation.processing.sky.scanner import ScannerCalibration
-from skystation.report.scope import Scope
-from skystation.storage.calibrations import CalibrationHistory
-from skystation.storage.schema.core import scans
-from skystation.storage.schema.sky import merges, sky_checks, sky_results
-from skystation.storage.sky import Source
+from skystation.queries.core.skies import find_sky, read_patches
+from skystation.queries.core.sky_types import Source
+from skystation.report.period import Period
 
 _HIGH_SUN = 20
 RULE = (
@@ -29,6 +25,8 @@ RULE = (
 
 @dataclass(frozen=True)
 class Example:
+    """One sky, with its headline type."""
+
     source: Source
     time: int
     sky_type: int
@@ -46,66 +44,47 @@ class Example:
     picture: SkyPicture | None
 
 
-def examples(scope: Scope) -> Iterator[list[Example]]:
-    """Each instrument's examples by `RULE`, from luminance and ``robust`` where it has them."""
+def examples(period: Period) -> Iterator[list[Example]]:
+    """Each instrument's examples by `RULE`, from the series that gives its headline type."""
     first_of: dict[str, Source] = {}
-    for source in scope.skies:
+    for source in period.skies:
         first_of.setdefault(source.instrument, source)
     for source in first_of.values():
-        if chosen := list(_choose(scope, source)):
+        if chosen := list(_choose(period, source)):
             yield chosen
 
 
-def _choose(scope: Scope, source: Source) -> Iterator[Example]:
-    results, checks = sky_results.c, sky_checks.c
-    same_sky = sa.and_(*(results[name] == checks[name] for name in ("time", "instrument", "quantity")))
-    query = (
-        sa.select(checks.time, checks.sun_elevation, results.sky_type, results.misfit)
-        .add_columns(sa.cast(results.fits, sa.Integer).label("fits"))
-        .select_from(sky_checks.join(sky_results, same_sky))
-        .where(*(results[name] == value for name, value in source._asdict().items()))
-        .where(results.region == "whole", results.sky_type.is_not(None), checks.failed == 0)
-    )
-    skies = scope.by_month(sky_checks, query)
-    for group, counts in enumerate(comparison.frequencies(skies["sky_type"]).reshape(3, 5)):
+def _choose(period: Period, source: Source) -> Iterator[Example]:
+    skies = period.sound_skies(source)
+    for group, counts in enumerate(comparison.frequencies(skies.sky_type.astype(int)).reshape(3, 5)):
         if not counts.any():
             continue
         sky_type = 5 * group + int(counts.argmax()) + 1
-        rows = np.flatnonzero(skies["sky_type"] == sky_type)
-        high = rows[skies["sun_elevation"][rows] >= _HIGH_SUN]
+        rows = np.flatnonzero(skies.sky_type == sky_type)
+        high = rows[skies.solar_elevation[rows] >= _HIGH_SUN]
         rows = high if high.size else rows
-        row = rows[np.lexsort((skies["time"][rows], skies["misfit"][rows]))[(len(rows) - 1) // 2]]
-        time, misfit, fits = (skies[name][row].item() for name in ("time", "misfit", "fits"))
-        yield Example(source, time, sky_type, misfit, fits == 1, len(rows), *_load(scope, source, time))
+        median = rows[np.lexsort((skies.time[rows], skies.misfit[rows]))[(len(rows) - 1) // 2]]
+        if taken := find_sky(period.scope, source.instrument, int(skies.time[median])):
+            stored = read_patches(period.scope, taken)
+            stored.values[stored.rejected] = np.nan
+            yield Example(
+                source=source,
+                time=taken.time,
+                sky_type=sky_type,
+                misfit=float(skies.misfit[median]),
+                fits=skies.fits[median] == 1,
+                among=len(rows),
+                sun=(float(skies.solar_azimuth[median]), float(skies.solar_elevation[median])),
+                values=stored.values,
+                layout=scanner_layout(stored.scanner.azimuth_origin, stored.scanner.direction),
+                photometry=stored.photometry,
+                picture=_picture(period, taken.path),
+            )
 
 
-def _load(
-    scope: Scope, source: Source, time: int
-) -> tuple[tuple[float, float], Floats, Layout, str, SkyPicture | None]:
-    def rows(table: sa.Table, *where: sa.ColumnElement[bool]) -> sa.CursorResult:
-        query = sa.select(table).where(table.c.time == time, table.c.instrument == source.instrument, *where)
-        return scope.connection.execute(query)
-
-    check = rows(sky_checks, sky_checks.c.quantity == source.quantity).one()
-    if merged := rows(merges).first():
-        values, layout = np.array(merged.luminance, float), scanner_layout()
-        photometry, picture = merged.photometry, _picture(scope, merged.path)
-    else:
-        entry = CalibrationHistory(scope.connection).by_id.get(check.calibration)
-        scanner: ScannerCalibration = entry.model if entry else ScannerCalibration()
-        values = np.array(getattr(rows(scans).one(), source.quantity), float) * scanner.scale(source.quantity)
-        layout, photometry, picture = (
-            scanner_layout(scanner.azimuth_origin, scanner.direction),
-            "calibrated",
-            None,
-        )
-    values[[int(number) - 1 for number in f"{check.out_of_range} {check.near_sun}".split()]] = np.nan
-    return (check.sun_azimuth, check.sun_elevation), values, layout, photometry, picture
-
-
-def _picture(scope: Scope, path: str | None) -> SkyPicture | None:
+def _picture(period: Period, path: str | None) -> SkyPicture | None:
     try:
-        picture = read_picture(scope.config.storage.images / path) if path else None
-    except (InputError, OSError):  # the database may be a copy, or on another machine than the archive
+        picture = read_picture(period.config.storage.images / path) if path else None
+    except (InputError, OSError):  # The database may be a copy, or far from the archive.
         return None
-    return picture and picture.masked(sun=max(picture.masks.sun, scope.config.sky.sun_exclusion))
+    return picture and picture.masked(sun=max(picture.masks.sun, period.config.sky.sun_exclusion))

@@ -19,7 +19,7 @@ _COMPASS = {0: "north", 90: "east", 180: "south", 270: "west"}
 
 
 def counted(count: int, one: str, several: str = "") -> str:
-    """Such as ``1 day`` or ``1,200 days``."""
+    """A number with its noun, such as ``1 day`` or ``1,200 days``."""
     return f"{count:,} {one if count == 1 else several or one + 's'}"
 
 
@@ -33,7 +33,7 @@ def quoted(name: str) -> str:
 
 
 def listed(items: Iterable[str]) -> str:
-    """Such as ``a, b and c``."""
+    """A list in words, such as ``a, b and c``."""
     *first, last = items
     return f"{', '.join(first)} and {last}" if first else last
 
@@ -49,22 +49,17 @@ def percent(part: float, whole: float) -> float | None:
 
 
 def moment(time: int) -> str:
-    """Such as ``2026-03-01 12:00``, in UTC, with seconds only where there are any."""
-    return times.iso(time)[: 19 if time % times.MINUTE >= times.SECOND else 16].replace("T", " ")
-
-
-def date(day: int) -> str:
-    """A day counted from 1970, such as a solar day."""
-    return times.iso(day * times.DAY)[:10]
+    """A time in UTC, such as ``2026-03-01 12:00``, with seconds only where there are any."""
+    return f"{times.to_datetime(time):%Y-%m-%d %H:%M:%S}".removesuffix(":00")
 
 
 def plane(tilt: float, azimuth: float) -> str:
-    """Such as ``40° south`` or ``40° toward 135°``."""
+    """A plane in words, such as ``40° south`` or ``40° toward 135°``."""
     return f"{tilt:g}° {_COMPASS[int(azimuth)] if azimuth in _COMPASS else f'toward {azimuth:g}°'}"
 
 
 def settings(parameters: Mapping[str, Any]) -> str:
-    """Such as ``gain = 2, offset = 0.1``."""
+    """Settings in one line, such as ``gain = 2, offset = 0.1``."""
     return ", ".join(
         f"{key} = {json.dumps(value, ensure_ascii=False)}"
         for key, value in parameters.items()

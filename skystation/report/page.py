@@ -88,14 +88,14 @@ def _figure(plot: Plot) -> dict[str, Any]:
 
 def _table(table: Table) -> dict[str, Any]:
     groups = [(name, len(list(columns))) for name, columns in groupby(c.group for c in table.columns)]
-    opens = [place > 0 and c.group != table.columns[place - 1].group for place, c in enumerate(table.columns)]
-    classes = [
-        " ".join(["number" if column.form else "words", *["opens"] * opened])
-        for column, opened in zip(table.columns, opens, strict=True)
-    ]
+    classes = []
+    for place, column in enumerate(table.columns):
+        kind = "number" if column.form else "words"
+        opens_a_group = place > 0 and column.group != table.columns[place - 1].group
+        classes.append(f"{kind} opens" if opens_a_group else kind)
     rows = [
         [
-            (column.show(value), classes[place] + " bold" * ((number, place) in table.bold))
+            (column.show(value), classes[place] + (" bold" if (number, place) in table.bold else ""))
             for place, (column, value) in enumerate(zip(table.columns, row, strict=True))
         ]
         for number, row in enumerate(table.rows[:MOST_ROWS])

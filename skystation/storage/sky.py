@@ -1,22 +1,18 @@
-"""What sky classification reads: diffuse irradiance during scans, and stored types."""
+"""What sky classification reads: the diffuse irradiance during scans."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
 
 import numpy as np
 import sqlalchemy as sa
-from numpy.typing import NDArray
 from sqlalchemy import Connection
 
 from skystation.processing.sky.irradiance import COMPONENTS, LONGEST_MEAN, Means, diffuse_over
 from skystation.processing.sky.quality import Diffuse
-from skystation.processing.sky.result import REGIONS
 from skystation.records import Scan
 from skystation.storage.bulk import fetch_columns
 from skystation.storage.channels import read_channels
 from skystation.storage.schema.core import scans
 from skystation.storage.schema.irradiance import minute_stats
-from skystation.storage.schema.sky import sky_checks, sky_results
 from skystation.storage.sky_records import span_of
 from skystation.times import HOUR, MINUTE
 
@@ -56,38 +52,3 @@ def diffuse_during(connection: Connection, during: Sequence[Scan], instrument: s
     quantities = np.array([source.quantity for source in sources], str)
     tested, failed = rows["tested"] != 0, rows["failed"] != 0
     return diffuse_over(spans, Means(rows["time"], ends, quantities, rows["mean"], tested, failed))
-
-
-class Source(NamedTuple):
-    """One series of sky types."""
-
-    instrument: str
-    quantity: str
-    method: str
-
-    def __str__(self) -> str:
-        return "/".join(self)
-
-
-def read_sources(connection: Connection, start: int, stop: int) -> list[Source]:
-    columns = [sky_results.c[name] for name in Source._fields]
-    query = sa.select(*columns).where(span_of(sky_results, start, stop)).distinct()
-    return sorted(Source(*row) for row in connection.execute(query))
-
-
-def read_types(connection: Connection, source: Source, start: int, stop: int) -> dict[str, NDArray[Any]]:
-    """By rising `time`: the types (0 for none) of `whole`, `left` and `right`, and the `failed` tests."""
-    results, checks = sky_results.c, sky_checks.c
-    same_sky = sa.and_(*(results[name] == checks[name] for name in ("time", "instrument", "quantity")))
-
-    def most(value: sa.ColumnElement[Any], name: str) -> sa.Label[int]:
-        return sa.cast(sa.func.coalesce(sa.func.max(value), 0), sa.Integer).label(name)
-
-    types = (most(sa.case((results.region == region, results.sky_type)), region) for region in REGIONS)
-    query = (
-        sa.select(results.time, *types, most(checks.failed, "failed"))
-        .select_from(sky_results.outerjoin(sky_checks, same_sky))
-        .where(span_of(sky_results, start, stop, source.instrument))
-        .where(results.quantity == source.quantity, results.method == source.method)
-    )
-    return fetch_columns(connection, query.group_by(results.time).order_by(results.time))

@@ -3,6 +3,7 @@
 import datetime as dt
 import logging
 from collections.abc import Callable, Collection, Hashable
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -19,7 +20,7 @@ from skystation.errors import InputError, SkystationError
 from skystation.web import completeness, day, downloads, health, metrics, replies, skies
 from skystation.web.guard import Guard
 from skystation.web.limits import Cache, Lane
-from skystation.web.station import NoData, Station
+from skystation.web.station import NoData, ServedStation
 
 log = logging.getLogger("skystation.web")
 
@@ -28,11 +29,13 @@ _YEARS = range(1801, 9000)
 
 
 class _Backend:
-    """Health has a thread of its own, so that it answers however busy the rest is."""
+    """The station, with the threads and caches through which the routes read it."""
 
     def __init__(self, config: Path) -> None:
-        self.station = Station(config)
-        self.watching, self.reading = Lane(threads=1, queue=32), Lane(threads=2, queue=32)
+        self.station = ServedStation(config)
+        #: Health has a thread of its own, so that it answers however busy the rest is.
+        self.watching = Lane(threads=1, queue=32)
+        self.reading = Lane(threads=2, queue=32)
         self.drawing = Lane(threads=1, queue=16)
         self.downloads = downloads.Downloads(self.station)
         self.recent = Cache(size=16, seconds=1)
@@ -42,7 +45,7 @@ class _Backend:
     async def json(
         self, lane: Lane, cache: Cache, read: Callable[..., replies.Reply], *key: Hashable
     ) -> Response:
-        """The whole reply is made, and its transaction over, before the visitor gets a byte of it."""
+        """Answer with `read(station, *key)`. Its transaction is over before the visitor gets a byte."""
 
         def make() -> bytes:
             return read(self.station, *key).model_dump_json().encode()
@@ -71,19 +74,19 @@ def _time(name: str, text: str) -> int:
         raise HTTPException(422, f"{name}: {error}{hint}") from None
 
 
-def _date(name: str, text: str) -> dt.date:
-    try:
-        date = dt.date.fromisoformat(text + "-01" * (name == "month"))
-    except ValueError:
-        date = dt.date.min
-    if date.year not in _YEARS or not date.isoformat().startswith(text):
-        example = "2026-03" if name == "month" else "2026-03-01"
-        raise HTTPException(422, f"{name}: write it as {example}, in the years {_YEARS[0]} to {_YEARS[-1]}")
-    return date
+def _date(name: str, text: str, example: str) -> dt.date:
+    """The first day of the day or month that a path names. It must be written just as the `example` is."""
+    with suppress(InputError):
+        date = times.parse_datetime(text).date()
+        if date.year in _YEARS and date.isoformat()[: len(example)] == text:
+            return date
+    raise HTTPException(422, f"{name}: write it as {example}, in the years {_YEARS[0]} to {_YEARS[-1]}")
 
 
 Backend = Annotated[_Backend, Depends(_backend)]
-Moment = Annotated[str, Query(max_length=40, description="ISO 8601; UTC unless it says otherwise.")]
+Moment = Annotated[
+    str, Query(max_length=40, description="ISO 8601, or a month or year; UTC unless it says otherwise.")
+]
 Instrument = Annotated[
     str,
     Query(min_length=1, max_length=200, pattern=r"^[^\x00]*$", description="A scanner's or camera's name."),
@@ -110,7 +113,9 @@ async def get_day(
     backend: Backend, date: Annotated[str, InPath(description="Such as 2026-03-01.")]
 ) -> Response:
     """One solar day's curves, flags, clear hours, UV dose, sky types, notes and warnings."""
-    return await backend.json(backend.reading, backend.recent, day.read_day, _date("date", date))
+    return await backend.json(
+        backend.reading, backend.recent, day.read_day, _date("date", date, "2026-03-01")
+    )
 
 
 @router.get("/api/calendar/{month}", response_model=replies.Calendar, responses=_ANY)
@@ -118,7 +123,7 @@ async def get_calendar(
     backend: Backend, month: Annotated[str, InPath(description="Such as 2026-03.")]
 ) -> Response:
     """The completeness of each day of a month."""
-    first = _date("month", month)
+    first = _date("month", month, "2026-03")
     return await backend.json(
         backend.reading, backend.calendars, completeness.read_calendar, first.year, first.month
     )
@@ -176,12 +181,14 @@ async def _routes() -> Response:
 
 
 async def _explain(request: Request, error: Exception) -> Response:
-    """Every refusal is a `Problem`."""
+    """Turn an error into a `Problem` with the fitting status."""
+    detail = str(error)
     if isinstance(error, RequestValidationError):
         status, detail = 422, "; ".join(f"{one['loc'][-1]}: {one['msg']}" for one in error.errors())
+    elif isinstance(error, NoData):
+        status = 404
     elif isinstance(error, SkystationError):
-        status = 404 if isinstance(error, NoData) else 422 if isinstance(error, InputError) else 503
-        detail = str(error)
+        status = 422 if isinstance(error, InputError) else 503
     elif isinstance(error, OSError):
         log.warning("%s: %s", request.url.path, error)
         status, detail = 503, f"the station's files cannot be used: {error.strerror}"
@@ -196,7 +203,7 @@ def create_app(config: Path, hosts: Collection[str] | None = ()) -> ASGIApp:
         title="skystation",
         version=__version__,
         description="Read-only. Times are ISO 8601 in UTC, and an interval is labelled by its start.",
-        docs_url=None,  # FastAPI's own pages load their scripts from the internet
+        docs_url=None,  # FastAPI's own pages load their scripts from the internet.
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
         exception_handlers=dict.fromkeys(

@@ -19,7 +19,7 @@ from skystation import times
 from skystation.errors import InputError
 from skystation.operations.exporting.request import EmptyPeriod, ExportRequest
 from skystation.web.limits import Lane, busy
-from skystation.web.station import NoData, Station
+from skystation.web.station import NoData, ServedStation
 
 #: Raw readings are left to ``skystation export``: a month of them is gigabytes.
 Table = Literal["measurements", "sky-types", "scans", "clear-hours", "uv-days"]
@@ -41,7 +41,7 @@ def formats() -> list[str]:
 
 
 class Downloads:
-    def __init__(self, station: Station) -> None:
+    def __init__(self, station: ServedStation) -> None:
         self._station = station
         self._lane = Lane(threads=1, queue=MOST_FILES)  # also because the NetCDF library is not thread-safe
         self._files = 0

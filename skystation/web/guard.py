@@ -22,9 +22,10 @@ _HEADERS = {
 
 
 class Guard:
-    """`hosts` are the names answered to besides loopback's; None answers to any.
+    """Refuses requests that write or that name an unknown host, and adds the headers to every reply.
 
-    Without that check, any web site could read a loopback page by pointing its own name at 127.0.0.1.
+    `hosts` are the names answered to besides loopback's; None answers to any. Without that check,
+    any web site could read a loopback page by pointing its own name at 127.0.0.1.
     """
 
     def __init__(self, app: ASGIApp, hosts: Collection[str] | None) -> None:

@@ -32,6 +32,7 @@ def tone_map(rgb: Pixels) -> NDArray[np.uint8]:
 
 
 def _clipped(luminance: Pixels) -> Mask:
+    """The holes in the sky whose rim is mostly glaring, given the luminance over its median."""
     holes = (luminance == 0) & (directions(len(luminance))[1] > 0)
     count, labels = cv2.connectedComponents(holes.astype(np.uint8))
     beside = cv2.dilate(luminance, np.ones((3, 3), np.uint8))
@@ -41,7 +42,8 @@ def _clipped(luminance: Pixels) -> Mask:
 
 
 def jpeg(rgb: Pixels) -> bytes:
-    """At most `SIZE` pixels across."""
-    size, step = min(SIZE, len(rgb)), len(rgb) // _LARGEST + 1
+    """The tone-mapped picture as a JPEG, at most `SIZE` pixels across."""
+    size = min(SIZE, len(rgb))
+    step = len(rgb) // _LARGEST + 1
     shown = cv2.resize(tone_map(rgb[::step, ::step]), (size, size), interpolation=cv2.INTER_AREA)
     return cv2.imencode(".jpg", shown[..., ::-1], [cv2.IMWRITE_JPEG_QUALITY, 90])[1].tobytes()

@@ -42,7 +42,8 @@ class Cache:
     """
 
     def __init__(self, size: int, seconds: float) -> None:
-        self._size, self._seconds = size, seconds
+        self._size = size
+        self._seconds = seconds
         self._kept: OrderedDict[Hashable, tuple[float, bytes]] = OrderedDict()
         self._lock = threading.Lock()
 
@@ -52,7 +53,8 @@ class Cache:
                 self._kept.move_to_end(key)
                 return self._kept[key][1]
         began = time.monotonic()
-        made, now = make(), time.monotonic()
+        made = make()
+        now = time.monotonic()
         with self._lock:
             self._kept[key] = now + self._seconds + min(2 * (now - began), _LONGEST_GRACE), made
             self._kept.move_to_end(key)

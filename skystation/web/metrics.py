@@ -3,34 +3,31 @@
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 
-import numpy as np
 from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from skystation import __version__, times
 from skystation.errors import StorageError
-from skystation.records import NOT_AVERAGED
-from skystation.storage.channels import read_channels
-from skystation.storage.samples import read_samples
+from skystation.queries.core.measurements import latest_readings
 from skystation.web.health import health
 from skystation.web.replies import Health
-from skystation.web.station import NoData, Station
+from skystation.web.station import NoData, ServedStation
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 #: An older sample is not reported, so that a dead instrument leaves a gap and not a level line.
 _FRESH = 2 * times.MINUTE
 
-Row = tuple[Sequence[str], float | None]
+_Row = tuple[Sequence[str], float | None]
 
 
-def metrics(station: Station) -> bytes:
+def metrics(station: ServedStation) -> bytes:
     return generate_latest(_Metrics(station))
 
 
 class _Metrics(Collector):
-    def __init__(self, station: Station) -> None:
+    def __init__(self, station: ServedStation) -> None:
         self._station = station
 
     def collect(self) -> Iterator[Metric]:
@@ -50,23 +47,18 @@ class _Metrics(Collector):
             self._readings() if now.database.reachable else [],
         )
 
-    def _readings(self) -> Iterable[Row]:
+    def _readings(self) -> Iterable[_Row]:
         latest: dict[tuple[str, ...], float] = {}
-        with suppress(StorageError, NoData), self._station.read() as connection:
-            now, channels = times.now(), read_channels(connection)
-            found = read_samples(connection, now - _FRESH, now + 1)
-            sound = np.isfinite(found["value"]) & (found["flags"] & int(NOT_AVERAGED) == 0)
-            for number, value in dict(
-                zip(found["channel"][sound], found["value"][sound], strict=True)
-            ).items():
-                one = channels[number]
+        with suppress(StorageError, NoData), self._station.read() as scope:
+            now = times.now()
+            for one, value in latest_readings(scope.during(now - _FRESH, now + 1)).items():
                 plane = ("" if angle is None else f"{angle:g}" for angle in (one.tilt, one.azimuth))
                 latest[one.instrument, one.quantity, one.unit, *plane] = value
         return latest.items()
 
 
-def _family(name: str, meaning: str, labels: Sequence[str], rows: Iterable[Row]) -> Metric:
-    """What is not known is left out."""
+def _family(name: str, meaning: str, labels: Sequence[str], rows: Iterable[_Row]) -> Metric:
+    """One metric with its rows. A row whose value is not known is left out."""
     kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
     family = kind(f"skystation_{name}", meaning, labels=labels)
     for values, number in rows:
@@ -80,7 +72,8 @@ def _seconds(time: str | None) -> float | None:
 
 
 def _whole_station(now: Health) -> Iterator[Metric]:
-    jobs, days = now.jobs, now.disk.days_left
+    jobs = now.jobs
+    days = now.disk.days_left
     for name, meaning, value in (
         ("healthy", "1 if nothing needs an operator.", now.healthy),
         ("daemon_running", "1 if the daemon runs.", now.daemon.running),

@@ -28,10 +28,10 @@ def page_in_a_process(config: Path, port: int) -> Iterator[str]:
             [sys.executable, "-P", "-m", "skystation.web.server", str(config), str(listener.fileno())],
             stdin=subprocess.PIPE,
             pass_fds=[listener.fileno()],
-            start_new_session=True,  # Ctrl-C reaches us alone
+            start_new_session=True,  # Ctrl-C then reaches only the parent.
         )
     with process:
         try:
             yield url
         finally:
-            process.kill()  # it writes nothing, so there is nothing to finish
+            process.kill()  # The page writes nothing, so it has nothing to finish.

@@ -19,8 +19,8 @@ _MOST_CONNECTIONS = 200
 
 
 def serve(config: Path, listener: socket.socket, hosts: Collection[str] = ()) -> None:
-    """Until SIGTERM or SIGINT. On loopback, or if there are any `hosts`, other names are refused."""
-    os.nice(max(0, NICENESS - os.nice(0)))  # before any thread starts, since each has its own
+    """Serve until SIGTERM or SIGINT. On loopback, or if there are any `hosts`, other names are refused."""
+    os.nice(max(0, NICENESS - os.nice(0)))  # Each thread has its own niceness, so this comes first.
     for threads in ("OPENBLAS_NUM_THREADS", "OPENCV_FOR_THREADS_NUM"):
         os.environ.setdefault(threads, "1")
     import uvicorn

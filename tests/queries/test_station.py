@@ -1,5 +1,6 @@
 """`skystation.open` on a whole station. The SQL views are the reference."""
 
+import json
 import shutil
 import subprocess
 import sys
@@ -49,8 +50,11 @@ def test_a_frame_says_what_its_view_says(station, method):
     found = getattr(station, method)(**({"include_failed": True} if method == "sky_types" else {}))
     view = station.sql(f"SELECT * FROM {VIEWS[method]}")
     view = view.rename(columns={"sun_azimuth": "solar_azimuth", "sun_elevation": "solar_elevation"})
-    shared = [name for name in found if name in view]
-    assert len(found) > 0 and set(found) - set(shared) <= {"qc", "failed_tests", "warnings"}
+    if "parameters" in view and station.database.path:  # SQLite gives JSON as text.
+        view["parameters"] = view["parameters"].map(json.loads)
+    shared = list(view)
+    assert len(found) > 0 and set(shared) <= set(found)
+    assert set(found) - set(shared) <= {"qc", "failed_tests", "warnings"}
     keys = ["time", *(n for n in ("instrument", "quantity", "method", "region", "kind") if n in shared)]
 
     def rows(frame):

@@ -12,10 +12,11 @@ from skystation.config.connect import database_of, open_database
 from skystation.config.load import load_config
 from skystation.config.station import StorageSettings
 from skystation.processing.sky import cie
+from skystation.queries.scope import Scope
 from skystation.report import build
 from skystation.report.blocks import Data, Plot, Table
 from skystation.report.examples import examples
-from skystation.report.scope import Scope
+from skystation.report.period import Period
 from skystation.report.sections import single_skies
 from skystation.simulator.sky import SimulatedSky
 from skystation.storage.calibrations import add_calibration
@@ -68,7 +69,7 @@ def blocks(config, section, start=times.BEGINNING, stop=times.END):
     """A section's blocks, with nothing rendered."""
     make = next(make for anchor, _, make in build.SECTIONS if anchor == section)
     with open_database(config, read_only=True) as database, database.read() as connection:
-        return list(make(Scope(config, connection, start, stop)))
+        return list(make(Period(config, Scope(connection, start, stop))))
 
 
 def whole_skies(view):
@@ -221,8 +222,8 @@ def test_examples_follow_the_stated_rule_and_show_the_stored_groups(config, view
         view("sky_quality").query("quantity == 'luminance'").set_index(["instrument", "time"]).sun_elevation
     )
     with open_database(config, read_only=True) as database, database.read() as connection:
-        scope = Scope(config, connection, times.BEGINNING, times.END)
-        chosen = [sky for each in examples(scope) for sky in each]
+        period = Period(config, Scope(connection))
+        chosen = [sky for each in examples(period) for sky in each]
     assert len(chosen) == 5
     for sky in chosen:
         own = types[types.instrument == sky.source.instrument]

@@ -117,17 +117,17 @@ def test_a_read_that_takes_too_long_is_given_up(opened, tmp_path, monkeypatch):
     endless = sa.text("WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i FROM n) SELECT count(*) FROM n")
     with (
         pytest.raises(StorageError, match="did not answer in"),
-        station.Station(tmp_path / "station.toml").read() as connection,
+        station.ServedStation(tmp_path / "station.toml").read() as scope,
     ):
-        connection.execute(endless)
+        scope.connection.execute(endless)
 
 
 def test_the_page_cannot_write(opened, tmp_path):
     with (
         pytest.raises(StorageError, match=r"read-?only"),
-        station.Station(tmp_path / "station.toml").read() as connection,
+        station.ServedStation(tmp_path / "station.toml").read() as scope,
     ):
-        connection.execute(sa.text("DELETE FROM notes"))
+        scope.connection.execute(sa.text("DELETE FROM notes"))
 
 
 def test_a_cache_forgets_the_least_used_and_the_expired_and_keeps_slow_replies_longer(monkeypatch):

@@ -9,7 +9,7 @@ import xarray
 
 from skystation.times import DAY, MINUTE
 from skystation.web import downloads
-from skystation.web.station import Station
+from skystation.web.station import ServedStation
 from tests.recorded import START, minutes, put
 from tests.web.rig import client, configure, filling
 
@@ -72,7 +72,7 @@ def test_a_download_says_that_jobs_are_still_to_do(small):
 
 def test_slow_visitors_hold_no_transaction_are_few_and_are_dropped(small, monkeypatch):
     monkeypatch.setattr(downloads, "LONGEST_TRANSFER", 0.01)
-    served = downloads.Downloads(Station(small))
+    served = downloads.Downloads(ServedStation(small))
 
     async def stall(*message):
         await anyio.sleep_forever()

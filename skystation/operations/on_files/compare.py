@@ -12,7 +12,7 @@ from skystation.formats import text
 from skystation.operations.compare import Comparison, choose, compare_series
 from skystation.processing.sky import cie
 from skystation.processing.sky.result import REGIONS
-from skystation.storage.sky import Source
+from skystation.queries.core.sky_types import Source
 
 _NEEDED = ("time", "quantity", "method", "region", "sky_type")
 _FIELDS = (*REGIONS, "failed")

@@ -1,1 +1,1 @@
-"""Each section is a function from a `Scope` to the blocks that it holds."""
+"""Each section is a function from a `Period` to the blocks that it holds."""

@@ -1,6 +1,7 @@
 """Coincidence matrices and differences: between methods, quantities and instruments."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import combinations
 
 import numpy as np
@@ -11,10 +12,7 @@ from skystation.operations.compare import Comparison, compare_series
 from skystation.processing.sky import comparison
 from skystation.report import formatting
 from skystation.report.blocks import Block, Cell, Column, Data, Plot, Remark, Table
-from skystation.report.scope import Scope
-from skystation.storage.sky import Source
-
-Pairs = dict[tuple[Source, Source], Comparison]
+from skystation.report.period import Period
 
 _SCANNER_PAIRS = ({"nl", "rzl"}, {"nl", "rgi"}, {"rzl", "rgi"})
 _CAMERA_PAIRS = ({"rgi", "rmse"},)
@@ -24,29 +22,25 @@ _READING = (
 )
 
 
-def _compare_all(scope: Scope) -> Pairs:
+def _compare_all(period: Period) -> Iterator[Comparison]:
     """Every two series that differ in only one of instrument, quantity and method, and share a usable sky."""
-    found = {}
-    for pair in combinations(scope.skies, 2):
+    for pair in combinations(period.skies, 2):
         if sum(mine != theirs for mine, theirs in zip(*pair, strict=True)) == 1:
-            try:
-                found[pair] = compare_series(pair, [scope.skies[source] for source in pair])
-            except InputError:
-                continue
-    return found
+            with suppress(InputError):
+                yield compare_series(pair, [period.skies[source]._asdict() for source in pair])
 
 
-def coincidence(scope: Scope) -> Iterator[Block]:
-    pairs = _compare_all(scope)
+def coincidence(period: Period) -> Iterator[Block]:
+    pairs = list(_compare_all(period))
     if not pairs:
         why = "no sky was given a type in two ways without having failed quality control"
-        yield scope.missing(why) if scope.skies else scope.no_skies()
+        yield period.missing(why) if period.skies else period.no_skies()
         return
     methods, quantities, instruments = (
-        [each for each in pairs.values() if getattr(each.sources[0], name) != getattr(each.sources[1], name)]
+        [each for each in pairs if getattr(each.sources[0], name) != getattr(each.sources[1], name)]
         for name in ("method", "quantity", "instrument")
     )
-    yield from _methods(scope, methods)
+    yield from _methods(period, methods)
     yield from _quantities(quantities)
     yield from _instruments(instruments)
     ordered = [*methods, *quantities, *instruments]
@@ -76,12 +70,12 @@ def _accounts(shown: Sequence[Comparison]) -> str:
     return f"Left out: {formatting.listed(parts)}." if parts else "None was left out."
 
 
-def _methods(scope: Scope, compared: list[Comparison]) -> Iterator[Block]:
+def _methods(period: Period, compared: list[Comparison]) -> Iterator[Block]:
     if not compared:
         yield Remark("No data between methods: no sky has a type from two of them.", "missing")
-    for instrument, quantity in scope.sky_sources():
+    for instrument, quantity in period.sky_sources():
         own = [each for each in compared if each.sources[0][:2] == (instrument, quantity)]
-        camera = instrument in scope.cameras
+        camera = instrument in period.cameras
         in_paper = _CAMERA_PAIRS if camera else _SCANNER_PAIRS
         shown = [each for each in own if {source.method for source in each.sources} in in_paper] or own[:3]
         if shown:
@@ -136,7 +130,8 @@ def _instruments(compared: list[Comparison]) -> Iterator[Block]:
 def _table(compared: list[Comparison]) -> Table:
     rows: list[tuple[Cell, ...]] = []
     for each in compared:
-        total, within = int(each.matrix.sum()), comparison.differences(each.matrix).cumsum()[:3]
+        total = int(each.matrix.sum())
+        within = comparison.differences(each.matrix).cumsum()[:3]
         same_group = np.trace(comparison.by_group(each.matrix))
         names = (a if a == b else f"{a} and {b}" for a, b in zip(*each.sources, strict=True))
         shares = (formatting.percent(count, total) for count in (*within, same_group))

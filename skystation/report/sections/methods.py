@@ -1,15 +1,11 @@
 """The versions and settings behind the results, and the sources of the methods."""
 
-import json
 from collections.abc import Iterator
 
-import sqlalchemy as sa
-
+from skystation import results
 from skystation.report import formatting
 from skystation.report.blocks import Block, Column, Facts, Table
-from skystation.report.scope import Scope
-from skystation.storage.schema import irradiance
-from skystation.storage.schema.sky import sky_checks
+from skystation.report.period import Period
 
 _SOURCES = {
     formatting.GARCIA: "The sky characterization according to the CIE Standard General Sky: comparative analysis of "
@@ -24,25 +20,11 @@ _SOURCES = {
 }
 
 
-def methods(scope: Scope) -> Iterator[Block]:
-    numbers: set[int] = set()
-    for table, days in (
-        (irradiance.minute_stats, False),
-        (irradiance.clear_hour_results, False),
-        (irradiance.uv_results, True),
-        (irradiance.tilt_results, False),
-    ):
-        within = scope.days_within(table) if days else scope.within(table)
-        numbers.update(scope.connection.scalars(sa.select(table.c.method).where(within).distinct()))
-    method, check = irradiance.irradiance_methods.c, sky_checks.c
-    query = sa.select(method.name, method.version, method.parameters).where(method.id.in_(numbers))
-    used = [tuple(row) for row in scope.connection.execute(query.order_by(method.name, method.time))]
-    of_skies = sa.select(check.instrument, check.version, sa.cast(check.parameters, sa.Text)).distinct()
-    used += [
-        (f"sky types from {instrument}", version, json.loads(parameters))
-        for instrument, version, parameters in sorted(
-            map(tuple, scope.connection.execute(of_skies.where(scope.within(sky_checks))))
-        )
+def methods(period: Period) -> Iterator[Block]:
+    uses = [use for result in results.load_all() for use in result.uses(period.scope)]
+    used = [
+        (f"sky types from {use.instrument}" if use.instrument else use.method.name, *use.method[1:])
+        for use in sorted(uses, key=lambda use: (use.instrument, use.method.name))
     ]
     if used:
         yield Table(

@@ -3,10 +3,8 @@
 import calendar
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 
 import numpy as np
-import sqlalchemy as sa
 from numpy.typing import NDArray
 
 from skystation import times
@@ -15,136 +13,116 @@ from skystation.figures.records import records_figure
 from skystation.processing.quality import flags
 from skystation.processing.sky import quality
 from skystation.quantities import BROADBAND, ERYTHEMAL, UNITS
+from skystation.queries.core.tallies import Tally, minute_tallies, sky_tally
 from skystation.report import formatting
 from skystation.report.blocks import Block, Cell, Column, Data, Plot, Remark, Table
-from skystation.report.scope import Bins, Columns, Scope
-from skystation.storage.bulk import fetch_columns
-from skystation.storage.schema.core import brackets, scans
-from skystation.storage.schema.irradiance import minute_stats
-from skystation.storage.schema.sky import sky_checks
-from skystation.storage.sky_records import span_of
+from skystation.report.period import Bins, Period
 
 _OUTCOMES = ("passed", "untested", "failed")
 _PANELS = 12
 
 
-@dataclass
 class _Series:
-    instrument: str
-    quantity: str
-    #: What one record is.
-    record: str
-    #: Whether it is among those that the figure and the table of months show.
-    main: bool
-    #: The three outcomes in each of the scope's months, and in each of its bins.
-    monthly: Counts
-    binned: Counts
-    #: For each test: how many records it ran on, failed and warned of.
-    tests: dict[str, Counts] = field(default_factory=lambda: defaultdict(lambda: np.zeros(3, np.int64)))
+    """The counts of one channel, or of one quantity of an instrument's skies."""
 
-    def add(self, scope: Scope, time: Counts, outcome: NDArray[np.str_], count: Counts) -> None:
+    def __init__(self, period: Period, instrument: str, quantity: str, record: str, main: bool) -> None:
+        self._period = period
+        self.instrument = instrument
+        self.quantity = quantity
+        #: What one record is.
+        self.record = record
+        #: Whether it is among those that the figure and the table of months show.
+        self.main = main
+        #: The three outcomes in each of the period's months, and in each of its bins.
+        self.monthly = np.zeros((len(period.months.edges) - 1, 3), np.int64)
+        self.binned = np.zeros((len(period.bins.edges) - 1, 3), np.int64)
+        #: For each test: how many records it ran on, failed and warned of.
+        self.tests: dict[str, Counts] = defaultdict(lambda: np.zeros(3, np.int64))
+
+    def add(self, tally: Tally, outcome: NDArray[np.str_], bits: dict[str, int]) -> None:
+        """Add a tally, given each row's outcome and each test's bit."""
         column = (outcome[:, None] == np.array(_OUTCOMES)).argmax(axis=1)
-        np.add.at(self.monthly, (scope.months.of(time), column), count)
-        np.add.at(self.binned, (scope.bins.of(time), column), count)
-
-    def add_tests(self, bits: dict[str, int], fields: list[Counts], count: Counts) -> None:
+        np.add.at(self.monthly, (self._period.months.of(tally.time), column), tally.records)
+        np.add.at(self.binned, (self._period.bins.of(tally.time), column), tally.records)
         for name, bit in bits.items():
-            self.tests[name] += [count[each & bit != 0].sum() for each in fields]
+            fields = (tally.tested, tally.failed, tally.warned)
+            self.tests[name] += [tally.records[field & bit != 0].sum() for field in fields]
 
 
-def _new(scope: Scope, instrument: str, quantity: str, record: str, main: bool) -> _Series:
-    monthly, binned = (np.zeros((len(bins.edges) - 1, 3), np.int64) for bins in (scope.months, scope.bins))
-    return _Series(instrument, quantity, record, main, monthly, binned)
+def _step(period: Period) -> int:
+    return times.HOUR if period.bins.per == "hour" else times.DAY
 
 
-def _tallies(
-    scope: Scope, table: sa.Table, keys: list[str], *where: sa.ColumnElement[bool]
-) -> Iterator[Columns]:
-    """For each month: the `count` of rows by `keys` and by the `time` that begins their day or hour."""
-    step = times.HOUR if scope.bins.per == "hour" else times.DAY
-    for start, stop in scope.month_spans():
-        origin = start // step * step
-        place = ((table.c.time - origin) // step).label("place")
-        columns = [place, *(table.c[key] for key in keys)]
-        query = sa.select(*columns, sa.func.count().label("count")).where(span_of(table, start, stop), *where)
-        rows = fetch_columns(scope.connection, query.group_by(sa.literal_column("place"), *columns[1:]))
-        yield rows | {"time": origin + rows["place"].astype(np.int64) * step}
-
-
-def _means(scope: Scope) -> list[_Series]:
-    found, order = {}, [*BROADBAND, *ERYTHEMAL, *UNITS]
+def _means(period: Period) -> list[_Series]:
+    found = {}
+    order = [*BROADBAND, *ERYTHEMAL, *UNITS]
     for channel in sorted(
-        scope.measured, key=lambda c: ([*order, c.quantity].index(c.quantity), c.instrument)
+        period.measured, key=lambda c: ([*order, c.quantity].index(c.quantity), c.instrument)
     ):
         record = f"{times.span_text(channel.duration)} mean" if channel.duration > times.MINUTE else "minute"
         main = channel.quantity in (*BROADBAND, *ERYTHEMAL)
-        found[channel.id] = _new(scope, channel.instrument, scope.quantity(channel), record, main)
+        found[channel.id] = _Series(period, channel.instrument, period.quantity(channel), record, main)
     bits = {name: flags.bits([name]) for name in flags.names(-1)}
-    for rows in _tallies(scope, minute_stats, ["channel", *flags.Flags._fields]):
-        for number in np.unique(rows["channel"]).tolist():
-            own = {name: column[rows["channel"] == number] for name, column in rows.items()}
-            fields = [own[name] for name in flags.Flags._fields]
-            found[number].add(scope, own["time"], flags.Flags(*fields).verdict(), own["count"])
-            found[number].add_tests(bits, fields, own["count"])
+    for month in period.by_month():
+        for number, tally in minute_tallies(month, _step(period)).items():
+            fields = np.array([tally.tested, tally.failed, tally.warned])
+            found[number].add(tally, flags.Flags(*fields).verdict(), bits)
     return list(found.values())
 
 
-def _skies(scope: Scope) -> Iterator[_Series]:
-    checks = sky_checks.c
+def _skies(period: Period) -> Iterator[_Series]:
     bits = {quality.named_tests(test): int(test) for test in quality.ScanTest}
     verdict = np.vectorize(quality.verdict, otypes=[str])
-    for instrument, quantity in scope.sky_sources():
-        series = _new(scope, instrument, quantity, "picture" if instrument in scope.cameras else "scan", True)
-        own = (checks.instrument == instrument, checks.quantity == quantity)
-        for rows in _tallies(scope, sky_checks, ["tested", "failed"], *own):
-            tested, failed = rows["tested"], rows["failed"]
-            series.add(scope, rows["time"], verdict(tested, failed), rows["count"])
-            series.add_tests(bits, [tested, failed, 0 * failed], rows["count"])
+    for instrument, quantity in period.sky_sources():
+        series = _Series(
+            period, instrument, quantity, "picture" if instrument in period.cameras else "scan", True
+        )
+        for month in period.by_month():
+            tally = sky_tally(month, _step(period), instrument, quantity)
+            series.add(tally, verdict(tally.tested, tally.failed), bits)
         yield series
 
 
-def records(scope: Scope) -> Iterator[Block]:
-    every = [*_means(scope), *_skies(scope)]
+def records(period: Period) -> Iterator[Block]:
+    every = [*_means(period), *_skies(period)]
     if not every:
-        yield scope.missing("no record of this period gave a value", ("minutes", "scans", "bracket"))
-        yield from _unchecked(scope)
+        yield period.missing("no record of this period gave a value", ("minutes", "scans", "bracket"))
+        yield from _unchecked(period)
         return
     main = [series for series in every if series.main] or every
     yield _yield(every)
-    yield from _unchecked(scope)
-    for part, shown in formatting.in_parts(main if len(scope.bins.edges) > 2 else [], _PANELS):
+    yield from _unchecked(period)
+    for part, shown in formatting.in_parts(main if len(period.bins.edges) > 2 else [], _PANELS):
         total = sum(int(series.binned.sum()) for series in shown)
         yield Plot(
             formatting.slug("records", part),
-            f"Records per {scope.bins.per}",
+            f"Records per {period.bins.per}",
             f"{formatting.counted(total, 'record')} by their outcome in quality control. None is left out.",
             records_figure(
-                scope.bins.edges,
+                period.bins.edges,
                 {f"{series.instrument}: {series.quantity}": series.binned for series in shown},
-                per=scope.bins.per,
+                per=period.bins.per,
             ),
         )
-    yield _per_month(scope.months, main)
+    yield _per_month(period.months, main)
     yield Data(
         "records-by-month-and-outcome",
         ["instrument", "quantity", "month", *_OUTCOMES],
         [
             (series.instrument, series.quantity, times.iso(start)[:7], *counts)
             for series in every
-            for start, counts in zip(scope.months.edges.tolist(), series.monthly.tolist(), strict=False)
+            for start, counts in zip(period.months.edges.tolist(), series.monthly.tolist(), strict=False)
         ],
     )
     yield _tests(every)
 
 
-def _unchecked(scope: Scope) -> Iterator[Remark]:
-    for table, noun in ((scans, "scan"), (brackets, "bracket")):
-        same = (sky_checks.c.time == table.c.time, sky_checks.c.instrument == table.c.instrument)
-        query = sa.select(sa.func.count()).where(scope.within(table), ~sa.exists().where(*same))
-        if count := scope.connection.scalar(query):
+def _unchecked(period: Period) -> Iterator[Remark]:
+    for device, noun in (("scanner", "scan"), ("camera", "bracket")):
+        if count := sum(each.taken - each.checked for each in period.sky_counts if each.device == device):
             yield Remark(
                 f"Not counted: {formatting.counted(count, noun)} with no results. The usual causes are unfinished "
-                f"work and a wrong clock{', or a camera with no “circle”' if table is brackets else ''}.",
+                f"work and a wrong clock{', or a camera with no “circle”' if device == 'camera' else ''}.",
                 "caution",
             )
 

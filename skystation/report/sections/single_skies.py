@@ -15,15 +15,21 @@ from skystation.processing.sky.rgi import Curves
 from skystation.report import formatting
 from skystation.report.blocks import Block, Data, Plot, Remark
 from skystation.report.examples import RULE, Example, examples
-from skystation.report.scope import Scope
+from skystation.report.period import Period
 
 _UNITS = {"nominal": "cd/m², uncalibrated", "relative": "arbitrary unit"}
 _NO_PICTURE = "Where a picture is not in the image archive, its 145 patches stand in for its pixels."
+_MAPS = (
+    "These are the example skies of the previous section, seen from below. A star is the sun, and "
+    "beige is what was left out. Misfit is the mean absolute deviation of ln(measured / model)."
+)
 
 
-def _none(scope: Scope) -> Remark:
+def _none(period: Period) -> Remark:
     return (
-        scope.missing("every sky failed quality control or has no type") if scope.skies else scope.no_skies()
+        period.missing("every sky failed quality control or has no type")
+        if period.skies
+        else period.no_skies()
     )
 
 
@@ -38,11 +44,10 @@ def _name(sky: Example) -> str:
     return f"{formatting.moment(sky.time)[:16]}, type {sky.sky_type}"
 
 
-def functions(scope: Scope) -> Iterator[Block]:
-    number = 0
-    for number, chosen in enumerate(examples(scope), 1):
-        if number == 1:
-            yield Remark(RULE)
+def functions(period: Period) -> Iterator[Block]:
+    by_instrument = list(examples(period))
+    yield Remark(RULE) if by_instrument else _none(period)
+    for chosen in by_instrument:
         source = chosen[0].source
         drawn = {_name(sky): found for sky in chosen if (found := _functions(sky))}
         if lacking := [_name(sky) for sky in chosen if _name(sky) not in drawn]:
@@ -53,10 +58,8 @@ def functions(scope: Scope) -> Iterator[Block]:
             )
         if not drawn:
             continue
-        camera, name = (
-            source.instrument in scope.cameras,
-            formatting.slug("gradation-indicatrix", source.instrument),
-        )
+        camera = source.instrument in period.cameras
+        name = formatting.slug("gradation-indicatrix", source.instrument)
         patches = f" {_NO_PICTURE}" if camera and any(sky.picture is None for sky in chosen) else ""
         yield Plot(
             name,
@@ -79,27 +82,19 @@ def functions(scope: Scope) -> Iterator[Block]:
                 if np.isfinite(value)
             ],
         )
-    if not number:
-        yield _none(scope)
 
 
-def maps(scope: Scope) -> Iterator[Block]:
-    number = 0
-    for number, chosen in enumerate(examples(scope), 1):
-        if number == 1:
-            yield Remark(
-                "These are the example skies of the previous section, seen from below. A star is the sun, and "
-                "beige is what was left out. Misfit is the mean absolute deviation of ln(measured / model)."
-            )
-        yield from (_map(scope, sky) for sky in chosen)
-    if not number:
-        yield _none(scope)
+def maps(period: Period) -> Iterator[Block]:
+    chosen = [sky for skies in examples(period) for sky in skies]
+    yield Remark(_MAPS) if chosen else _none(period)
+    yield from (_map(period, sky) for sky in chosen)
 
 
-def _map(scope: Scope, sky: Example) -> Plot:
+def _map(period: Period, sky: Example) -> Plot:
     instrument, quantity, method = sky.source
     unit = "W/(m² sr)" if quantity == "radiance" else _UNITS.get(sky.photometry, "cd/m²")
-    label, group = f"{quantity.capitalize()} ({unit})", cie.group_of(sky.sky_type)
+    label = f"{quantity.capitalize()} ({unit})"
+    group = cie.group_of(sky.sky_type)
     if sky.picture:
         figure = map_figure(luminance_map(sky.picture), sun=sky.sun, sky_type=sky.sky_type, label=label)
         shown = (
@@ -114,7 +109,7 @@ def _map(scope: Scope, sky: Example) -> Plot:
             f"The {np.isfinite(sky.values).sum()} usable patches of 145 on a logarithmic scale, beside the "
             f"standard sky scaled by their median ratio, after {formatting.GARCIA}."
         )
-        shown += f" {_NO_PICTURE}" if instrument in scope.cameras else ""
+        shown += f" {_NO_PICTURE}" if instrument in period.cameras else ""
     figure.set_size_inches(10.2, 4.5)
     fit = "" if sky.fits else ", which is too much for it to count as fitting"
     return Plot(

@@ -3,15 +3,14 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-import sqlalchemy as sa
 
 from skystation.figures.sky_types import frequency_figure, season_figure, symmetry_figure
 from skystation.processing.sky import cie, comparison
+from skystation.queries.core.rows import rows_where
+from skystation.queries.core.sky_types import Source, TypeSeries
 from skystation.report import formatting
 from skystation.report.blocks import Block, Cell, Column, Plot, Remark, Table
-from skystation.report.scope import Columns, Scope
-from skystation.storage.schema.sky import sky_checks, sky_results
-from skystation.storage.sky import Source
+from skystation.report.period import Period
 
 _METHODS = (
     "The CIE standard general sky has 15 types: 1 to 5 are overcast, 6 to 10 intermediate and 11 to 15 clear. "
@@ -22,50 +21,37 @@ _METHODS = (
 )
 
 
-def _kept(series: Columns, *regions: str) -> Columns:
+def _kept(series: TypeSeries, *regions: str) -> TypeSeries:
     """The skies that did not fail quality control, and have a type in each of the regions."""
-    keep = (series["failed"] == 0) & np.all([series[region] > 0 for region in regions], axis=0)
-    return {name: column[keep] for name, column in series.items()}
+    keep = (series.failed == 0) & np.all([getattr(series, region) > 0 for region in regions], axis=0)
+    return rows_where(series, keep)
 
 
-def _accounts(scope: Scope, sources: Sequence[Source], lacking: str, *regions: str) -> str:
-    """How many skies there are, and how many were left out."""
-    every = [scope.skies[source] for source in sources]
-    total = len(np.unique(np.concatenate([series["time"] for series in every])))
-    failed = len(np.unique(np.concatenate([series["time"][series["failed"] != 0] for series in every])))
+def _accounts(period: Period, sources: Sequence[Source], lacking: str, *regions: str) -> str:
+    """Sentences that say how many skies there are, and how many were left out."""
+    every = [period.skies[source] for source in sources]
+    total = len(np.unique(np.concatenate([series.time for series in every])))
+    failed = len(np.unique(np.concatenate([series.time[series.failed != 0] for series in every])))
     reasons = {"that failed quality control": failed}
     for source, series in zip(sources, every, strict=True):
-        reasons[f"for which {source.method} {lacking}"] = (
-            total - failed - len(_kept(series, *regions)["time"])
-        )
+        reasons[f"for which {source.method} {lacking}"] = total - failed - len(_kept(series, *regions).time)
     return f"{formatting.skies(total)} in all. {formatting.left_out(reasons)}"
 
 
-def _misfits(scope: Scope, source: Source) -> int:
-    results, checks = sky_results.c, sky_checks.c
-    same_sky = sa.and_(*(results[name] == checks[name] for name in ("time", "instrument", "quantity")))
-    query = sa.select(sa.func.count()).select_from(sky_checks.join(sky_results, same_sky))
-    query = query.where(
-        scope.within(sky_checks), checks.failed == 0, results.region == "whole", ~results.fits
-    )
-    own = (results[name] == value for name, value in source._asdict().items())
-    return scope.connection.scalar(query.where(*own, results.sky_type.is_not(None))) or 0
-
-
-def frequencies(scope: Scope) -> Iterator[Block]:
-    if not scope.skies:
-        yield scope.no_skies()
+def frequencies(period: Period) -> Iterator[Block]:
+    if not period.skies:
+        yield period.no_skies()
         return
     yield Remark(_METHODS)
     drawn = set()
-    for (instrument, quantity), sources in scope.sky_sources().items():
+    for (instrument, quantity), sources in period.sky_sources().items():
         subject = f"the {quantity} of {formatting.quoted(instrument)}"
-        accounts = _accounts(scope, sources, "found no type", "whole")
-        counts = {s.method: comparison.frequencies(_kept(scope.skies[s], "whole")["whole"]) for s in sources}
+        accounts = _accounts(period, sources, "found no type", "whole")
+        counts = {s.method: comparison.frequencies(_kept(period.skies[s], "whole").whole) for s in sources}
         if not np.any(list(counts.values())):
             yield Remark(f"No data from {subject}. {accounts}", "missing")
             continue
-        if misfits := _misfits(scope, sources[0]):
+        if misfits := np.count_nonzero(period.sound_skies(sources[0]).fits == 0):
             accounts += f" Counted under the nearest type: {misfits:,} that no standard type fits."
         yield Plot(
             formatting.slug("sky-types", instrument, quantity),
@@ -76,7 +62,7 @@ def frequencies(scope: Scope) -> Iterator[Block]:
         yield _frequency_table(instrument, quantity, counts, accounts)
         if instrument not in drawn:
             drawn.add(instrument)
-            yield from _seasons(scope, sources[0])
+            yield from _seasons(period, sources[0])
 
 
 def _frequency_table(instrument: str, quantity: str, counts: dict[str, np.ndarray], accounts: str) -> Table:
@@ -98,10 +84,11 @@ def _frequency_table(instrument: str, quantity: str, counts: dict[str, np.ndarra
     )
 
 
-def _seasons(scope: Scope, source: Source) -> Iterator[Plot]:
-    kept, bins = _kept(scope.skies[source], "whole"), scope.bins
+def _seasons(period: Period, source: Source) -> Iterator[Plot]:
+    kept = _kept(period.skies[source], "whole")
+    bins = period.bins
     counts = np.zeros((len(bins.edges) - 1, 3), int)
-    np.add.at(counts, (bins.of(kept["time"]), (kept["whole"] - 1) // 5), 1)
+    np.add.at(counts, (bins.of(kept.time), (kept.whole - 1) // 5), 1)
     if np.count_nonzero(counts.any(axis=1)) > 1:
         yield Plot(
             formatting.slug("sky-groups", source.instrument),
@@ -112,19 +99,19 @@ def _seasons(scope: Scope, source: Source) -> Iterator[Plot]:
         )
 
 
-def symmetry(scope: Scope) -> Iterator[Block]:
+def symmetry(period: Period) -> Iterator[Block]:
     regions = ("whole", "left", "right")
-    kept = {source: _kept(series, *regions) for source, series in scope.skies.items()}
-    if not any(len(series["time"]) for series in kept.values()):
+    kept = {source: _kept(series, *regions) for source, series in period.skies.items()}
+    if not any(len(series.time) for series in kept.values()):
         why = "no sky has a type for both of its halves without having failed quality control"
-        yield scope.missing(why) if kept else scope.no_skies()
+        yield period.missing(why) if kept else period.no_skies()
         return
     yield Remark(
         "A sky is symmetric if its halves, left and right of the sun's meridian, are given one type."
     )
     drawn = set()
-    for (instrument, quantity), sources in scope.sky_sources().items():
-        skies = {s.method: (kept[s]["whole"], kept[s]["left"], kept[s]["right"]) for s in sources}
+    for (instrument, quantity), sources in period.sky_sources().items():
+        skies = {s.method: (kept[s].whole, kept[s].left, kept[s].right) for s in sources}
         if instrument in drawn or not any(len(whole) for whole, _, _ in skies.values()):
             continue
         drawn.add(instrument)
@@ -132,13 +119,13 @@ def symmetry(scope: Scope) -> Iterator[Block]:
             formatting.slug("symmetry", instrument),
             f"Symmetry in the {quantity} of {formatting.quoted(instrument)}",
             "(a) How far apart the halves' types are. (b) The symmetric share of each type; a cross is none, and "
-            f"a gap is a type that did not occur. {_accounts(scope, sources, 'lacks a type', *regions)} "
+            f"a gap is a type that did not occur. {_accounts(period, sources, 'lacks a type', *regions)} "
             f"After {formatting.GARCIA}.",
             symmetry_figure(skies),
         )
     rows = []
     for source, series in kept.items():
-        same, judged = comparison.symmetry(series["whole"], series["left"], series["right"])
+        same, judged = comparison.symmetry(series.whole, series.left, series.right)
         shares = map(formatting.percent, (same.sum(), *same), (judged.sum(), *judged))
         rows.append((f"{source.instrument}, {source.quantity}", source.method, int(judged.sum()), *shares))
     yield Table(

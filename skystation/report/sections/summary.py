@@ -3,21 +3,18 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-import sqlalchemy as sa
-
 from skystation import __version__, times
-from skystation.processing.sun import solar_day
+from skystation.queries.core import days, logs
+from skystation.queries.scope import Scope
 from skystation.report import formatting
 from skystation.report.blocks import Block, Cell, Column, Facts, Remark, Table
-from skystation.report.scope import Scope, extent
-from skystation.storage.calibrations import CalibrationHistory
-from skystation.storage.notes import touching
-from skystation.storage.schema.core import notes, scans
-from skystation.storage.schema.irradiance import clock_results
+from skystation.report.period import Period
+
+_SKY_RECORDS = {"scanner": "scans of the sky", "camera": "pictures of the sky"}
 
 
-def period(scope: Scope) -> str:
-    """The period as it was asked for."""
+def asked_for(scope: Scope) -> str:
+    """The period in words, as it was asked for."""
     start = "the first record" if scope.start <= times.BEGINNING else formatting.moment(scope.start)
     if scope.stop < times.END:
         return f"From {start} up to {formatting.moment(scope.stop)} UTC"
@@ -28,58 +25,52 @@ def _span(ends: tuple[int, int]) -> str:
     return f"{formatting.moment(ends[0])} to {formatting.moment(ends[1])} UTC"
 
 
-def summary(scope: Scope) -> Iterator[Block]:
-    site = scope.config.site
-    north, east = "SN"[site.latitude >= 0], "WE"[site.longitude >= 0]
+def summary(period: Period) -> Iterator[Block]:
+    site = period.config.site
+    north = "N" if site.latitude >= 0 else "S"
+    east = "E" if site.longitude >= 0 else "W"
     yield Facts(
         {
             "Site": site.name,
             "Position": f"{abs(site.latitude):.4f}° {north}, {abs(site.longitude):.4f}° {east}, "
             f"{site.altitude:g} m above sea level",
-            "Period": period(scope),
-            "First and last record": _span(scope.extent) if scope.extent else "None",
+            "Period": asked_for(period.scope),
+            "First and last record": _span(period.extent) if period.extent else "None",
             "Days": "From one mean solar midnight to the next; a day counts if its noon is in the period",
             "Made": f"{formatting.moment(times.now())[:16]} UTC, by skystation {__version__}",
         }
     )
-    if scope.extent is None:
-        whole = extent(scope.connection, times.BEGINNING, times.END)
+    if period.extent is None:
+        whole = days.trusted_ends(period.scope.during())
         yield Remark(
             f"This period has no records. The station's records run from {_span(whole)}."
             if whole
             else "The station has no records yet.",
             "caution",
         )
-    yield from _cautions(scope)
-    if signals := _signals(scope):
-        yield _instruments(scope, signals)
-        yield from _calibrations(scope, signals)
-    yield _notes(scope)
+    yield from _cautions(period)
+    if signals := _signals(period):
+        yield _instruments(period, signals)
+        yield from _calibrations(period, signals)
+    yield _notes(period)
 
 
-def _cautions(scope: Scope) -> Iterator[Remark]:
+def _cautions(period: Period) -> Iterator[Remark]:
     cures = {
         False: "still to be done. A running station catches up within about half an hour",
         True: "given up. “skystation status” tells why",
     }
     for given_up, cure in cures.items():
-        if kinds := {kind: count for (kind, failed), count in scope.backlog.items() if failed == given_up}:
+        if kinds := {kind: count for (kind, failed), count in period.backlog.items() if failed == given_up}:
             total = sum(kinds.values())
             yield Remark(
                 f"Some results may be incomplete: {formatting.counted(total, 'job')} for this period "
                 f"({', '.join(sorted(kinds))}) {'is' if total == 1 else 'are'} {cure}.",
                 "caution",
             )
-    query = sa.select(clock_results.c.time).where(
-        scope.days_within(clock_results), clock_results.c.shift != 0
-    )
-    if midnights := sorted(set(scope.connection.scalars(query))):
-        first, last = solar_day([midnights[0], midnights[-1]], scope.config.site.longitude).tolist()
-        when = (
-            formatting.date(first)
-            if first == last
-            else f"between {formatting.date(first)} and {formatting.date(last)}"
-        )
+    if midnights := logs.days_with_a_wrong_clock(period.scope):
+        first, last = (days.date_at(period.config.site, time) for time in (midnights[0], midnights[-1]))
+        when = first if first == last else f"between {first} and {last}"
         yield Remark(
             f"On {formatting.counted(len(midnights), 'day')} ({when}) the time stamps do not follow the sun. The "
             "clock, the longitude or a sensor's levelling may be wrong. These days are not left out.",
@@ -87,20 +78,18 @@ def _cautions(scope: Scope) -> Iterator[Remark]:
         )
 
 
-def _signals(scope: Scope) -> dict[tuple[str, str], list[str]]:
-    """What was recorded in the period, by instrument and quantity. That of a camera or scanner is empty."""
+def _signals(period: Period) -> dict[tuple[str, str], list[str]]:
+    """What was recorded in the period, by instrument and quantity. A camera's or scanner's quantity is empty."""
     found = defaultdict(list)
-    for channel in scope.measured:
-        found[channel.instrument, channel.quantity].append(scope.quantity(channel))
-    for name in scope.connection.scalars(sa.select(scans.c.instrument).where(scope.within(scans)).distinct()):
-        found[name, ""].append("scans of the sky")
-    for name in scope.cameras:
-        found[name, ""].append("pictures of the sky")
+    for channel in period.measured:
+        found[channel.instrument, channel.quantity].append(period.quantity(channel))
+    for count in period.sky_counts:
+        found[count.instrument, ""].append(_SKY_RECORDS[count.device])
     return dict(sorted(found.items()))
 
 
-def _instruments(scope: Scope, signals: dict[tuple[str, str], list[str]]) -> Table:
-    drivers = {s.instrument: each.driver for each in scope.config.instruments for s in each.signals()}
+def _instruments(period: Period, signals: dict[tuple[str, str], list[str]]) -> Table:
+    drivers = {s.instrument: each.driver for each in period.config.instruments for s in each.signals()}
     recorded: dict[str, list[str]] = defaultdict(list)
     for (instrument, _), names in signals.items():
         recorded[instrument] += names
@@ -113,9 +102,10 @@ def _instruments(scope: Scope, signals: dict[tuple[str, str], list[str]]) -> Tab
     )
 
 
-def _calibrations(scope: Scope, signals: dict[tuple[str, str], list[str]]) -> Iterator[Block]:
-    calibrations, plain = CalibrationHistory(scope.connection), 0
-    first, last = scope.extent or (scope.start, scope.stop)
+def _calibrations(period: Period, signals: dict[tuple[str, str], list[str]]) -> Iterator[Block]:
+    calibrations = period.scope.book
+    plain = 0
+    first, last = period.extent or (period.scope.start, period.scope.stop)
     rows: list[tuple[Cell, ...]] = []
     for instrument, quantity in signals:
         periods = [
@@ -151,18 +141,14 @@ def _calibrations(scope: Scope, signals: dict[tuple[str, str], list[str]]) -> It
         yield Remark("Calibrations: none was applied. Values are as the instruments or files gave them.")
 
 
-def _notes(scope: Scope) -> Block:
-    note = notes.c
-    query = sa.select(notes).where(touching(scope.start, scope.stop))
-    rows = [
-        (
-            formatting.moment(row.time),
-            formatting.moment(row.stop) if row.stop is not None else "not ended" if row.kind == "bad" else "",
-            row.instrument or "whole station",
-            *(row.kind, row.text, row.author),
-        )
-        for row in scope.connection.execute(query.order_by(note.time, note.id))
-    ]
+def _notes(period: Period) -> Block:
+    rows = []
+    for note in logs.read_notes(period.scope):
+        until = "not ended" if note.kind == "bad" else ""
+        if note.stop is not None:
+            until = formatting.moment(note.stop)
+        instrument = note.instrument or "whole station"
+        rows.append((formatting.moment(note.time), until, instrument, note.kind, note.text, note.author))
     if not rows:
         return Remark("Log book: no notes for this period.")
     return Table(

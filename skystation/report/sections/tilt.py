@@ -1,24 +1,25 @@
 """Modelled against measured tilted planes, with each model's MBD, MAD and RMSD."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import sqlalchemy as sa
 
 from skystation.figures.tilt import MOST_POINTS, errors_figure, model_label, scatter_figure
 from skystation.processing.tilt.evaluation import CLEAR_ABOVE, MAX_ZENITH, Score, evaluate
 from skystation.processing.tilt.models import MODELS, UNCONFIRMED
-from skystation.quantities import ERYTHEMAL, TILTED
+from skystation.quantities import TILTED
+from skystation.queries import results
+from skystation.queries.core.rows import joined, rows_where
 from skystation.report import formatting
 from skystation.report.blocks import Block, Cell, Column, Data, Plot, Remark, Table
-from skystation.report.scope import Scope
+from skystation.report.period import Period
+from skystation.results.tilt import BANDS, TiltRows
 from skystation.storage.channels import Channel
-from skystation.storage.schema.irradiance import tilt_results
 
 _PLANES = 6
 _MEASURES = ("mbd", "mad", "rmsd")
-_COLUMNS = {model: tilt_results.c[model.replace("-", "_")] for model in MODELS}
 _CLEAR = f"A sky is clear where Perez's kt′, from broadband GHI, exceeds {CLEAR_ABOVE}."
 _ERYTHEMAL = (
     "skystation's modelling of tilted UV has not been checked against measurements. The models were made for "
@@ -27,18 +28,13 @@ _ERYTHEMAL = (
 )
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Plane:
     label: str
     channel: Channel
     tilt: float
     azimuth: float
-    #: How many means are stored, under any sun.
-    stored: int
-
-    def rows(self) -> sa.ColumnElement[bool]:
-        row = tilt_results.c
-        return sa.and_(row.channel == self.channel.id, row.tilt == self.tilt, row.azimuth == self.azimuth)
+    rows: TiltRows
 
 
 @dataclass(frozen=True)
@@ -49,55 +45,47 @@ class _Judged:
     best: tuple[str, np.ndarray, np.ndarray]
 
 
-def _planes(scope: Scope) -> dict[tuple[str, bool], list[_Plane]]:
-    """By band, and by whether they are measured."""
-    row = tilt_results.c
-    keys = (row.tilt, row.azimuth, row.channel)
-    query = (
-        sa.select(*keys, sa.func.count()).where(scope.within(tilt_results)).group_by(*keys).order_by(*keys)
-    )
-    stored = [(scope.channels[c], t, a, count) for t, a, c, count in scope.connection.execute(query)]
-    found = {}
-    for band in ("broadband", "erythemal"):
-        for measured in (True, False):
-            own = [
-                each
-                for each in stored
-                if (each[0].quantity in ERYTHEMAL, each[0].quantity in TILTED)
-                == (band == "erythemal", measured)
-            ]
-            labels = [formatting.plane(tilt, azimuth) for _, tilt, azimuth, _ in own]
-            if len(set(labels)) < len(labels):
-                labels = [
-                    ", ".join(filter(None, [label, each[0].instrument, scope.interval(each[0])]))
-                    for label, each in zip(labels, own, strict=True)
-                ]
-            if own:
-                found[band, measured] = [
-                    _Plane(label, *each) for label, each in zip(labels, own, strict=True)
-                ]
+def _planes(period: Period) -> dict[tuple[str, bool], list[_Plane]]:
+    """The planes by band, and by whether they are measured."""
+    parts = defaultdict(list)
+    for month in period.by_month():
+        rows = results.read_tilted(month)
+        keys, place = np.unique(np.c_[rows.tilt, rows.azimuth, rows.channel], axis=0, return_inverse=True)
+        for number, key in enumerate(keys.tolist()):
+            parts[tuple(key)].append(rows_where(rows, place == number))
+    found: dict[tuple[str, bool], list[_Plane]] = defaultdict(list)
+    for tilt, azimuth, number in sorted(parts):
+        rows = joined(parts.pop((tilt, azimuth, number)))
+        channel = period.channels[int(number)]
+        plane = _Plane(formatting.plane(tilt, azimuth), channel, tilt, azimuth, rows)
+        found[rows.band[0], channel.quantity in TILTED].append(plane)
+    for planes in found.values():
+        if len({plane.label for plane in planes}) < len(planes):
+            for plane in planes:
+                names = [plane.label, plane.channel.instrument, period.interval(plane.channel)]
+                plane.label = ", ".join(filter(None, names))
     return found
 
 
-def _why_not(scope: Scope) -> Remark:
-    settings = scope.config.tilt
-    if not (scope.measures(*TILTED) or settings.planes):
-        return scope.missing(
+def _why_not(period: Period) -> Remark:
+    settings = period.config.tilt
+    if not (period.measures(*TILTED) or settings.planes):
+        return period.missing(
             "no tilted plane was measured, and the configuration has no [[tilt.planes]] to model"
         )
     if not settings.enabled:
-        return scope.missing("[tilt] is not enabled in the configuration")
-    return scope.missing(
+        return period.missing("[tilt] is not enabled in the configuration")
+    return period.missing(
         "the models need a plane of known tilt and azimuth and, by daylight and with no failed test, any two of "
         "ghi, dni and dhi, or both uver_global and uver_diffuse",
         ("minutes", "tilt"),
     )
 
 
-def tilt(scope: Scope) -> Iterator[Block]:
-    planes = _planes(scope)
+def tilt(period: Period) -> Iterator[Block]:
+    planes = _planes(period)
     if not planes:
-        yield _why_not(scope)
+        yield _why_not(period)
         return
     yield Remark(
         f"The {len(MODELS)} models turn the horizontal components into irradiance on a plane, as means over five "
@@ -105,45 +93,42 @@ def tilt(scope: Scope) -> Iterator[Block]:
         "MAD and RMSD are the mean bias, mean absolute and root-mean-square deviations of model from measurement, "
         f"in % of the measured mean. The formula of {formatting.listed(UNCONFIRMED)} is unconfirmed by a second source."
     )
-    for band in ("broadband", "erythemal"):
-        measured, modelled = planes.get((band, True), []), planes.get((band, False), [])
+    for band in BANDS:
+        measured, modelled = planes[band, True], planes[band, False]
         if band == "erythemal" and (measured or modelled):
             yield Remark(_ERYTHEMAL, "caution")
         for part, shown in formatting.in_parts(measured, _PLANES):
-            yield from _measured(scope, band, part, shown)
+            yield from _measured(band, part, shown)
         for part, shown in formatting.in_parts(modelled, _PLANES):
-            yield _modelled(scope, band, part, shown)
+            yield _modelled(band, part, shown)
 
 
-def _judge(scope: Scope, plane: _Plane) -> _Judged | None:
-    row = tilt_results.c
-    query = sa.select(row.measured, row.zenith, row.kt_prime, *(c.label(m) for m, c in _COLUMNS.items()))
-    rows = scope.by_month(tilt_results, query.where(plane.rows(), row.zenith < MAX_ZENITH))
-    scores = evaluate(
-        {model: rows[model] for model in MODELS}, rows["measured"], rows["zenith"], rows["kt_prime"]
-    )
+def _judge(plane: _Plane) -> _Judged | None:
+    rows = rows_where(plane.rows, plane.rows.solar_zenith < MAX_ZENITH)
+    scores = evaluate(rows.modelled, rows.measured, rows.solar_zenith, rows.kt_prime)
     ranked = [score for score in scores if score.sky == "all" and np.isfinite(score.rmsd)]
     if not ranked:
         return None
     best = min(ranked, key=lambda score: score.rmsd).model
-    return _Judged(plane, scores, (best, rows["measured"], rows[best]))
+    return _Judged(plane, scores, (best, rows.measured, rows.modelled[best]))
 
 
 def _samples(judged: _Judged, sky: str) -> int:
     return max(score.samples for score in judged.scores if score.sky == sky)
 
 
-def _measured(scope: Scope, band: str, part: str, planes: Sequence[_Plane]) -> Iterator[Block]:
-    results = [_judge(scope, plane) for plane in planes]
-    if lacking := [plane.label for plane, result in zip(planes, results, strict=True) if result is None]:
+def _measured(band: str, part: str, planes: Sequence[_Plane]) -> Iterator[Block]:
+    outcomes = [_judge(plane) for plane in planes]
+    if lacking := [plane.label for plane, result in zip(planes, outcomes, strict=True) if result is None]:
         why = f"no light was measured with the sun more than {90 - MAX_ZENITH:g}° high"
         yield Remark(f"No data for {band} {'; '.join(lacking)}: {why}.", "missing")
-    judged = [result for result in results if result]
+    judged = [result for result in outcomes if result]
     if not judged:
         return
     used, clear = (sum(_samples(each, sky) for each in judged) for sky in ("all", "clear"))
     low = {
-        f"with a zenith angle of {MAX_ZENITH:g}° or more": sum(each.plane.stored for each in judged) - used
+        f"with a zenith angle of {MAX_ZENITH:g}° or more": sum(len(each.plane.rows.time) for each in judged)
+        - used
     }
     on_planes = formatting.counted(len(judged), "plane")
     accounts = f"{formatting.counted(used, 'mean')} on {on_planes}. {formatting.left_out(low)}"
@@ -199,7 +184,8 @@ def _counts(means: dict[str, int]) -> str:
 
 
 def _errors(band: str, part: str, sky: str, judged: list[_Judged], source: str) -> Table:
-    columns, bold = [Column("Model")], set()
+    columns = [Column("Model")]
+    bold = set()
     rows: list[list[Cell]] = [[model_label(model)] for model in MODELS]
     for each in judged:
         scores = [score for score in each.scores if score.sky == sky]
@@ -221,15 +207,13 @@ def _errors(band: str, part: str, sky: str, judged: list[_Judged], source: str) 
     )
 
 
-def _modelled(scope: Scope, band: str, part: str, planes: Sequence[_Plane]) -> Table:
-    query = sa.select(*map(sa.func.avg, _COLUMNS.values())).where(scope.within(tilt_results))
-    means = [scope.connection.execute(query.where(plane.rows())).one() for plane in planes]
-    counts = _counts({plane.label: plane.stored for plane in planes})
+def _modelled(band: str, part: str, planes: Sequence[_Plane]) -> Table:
+    counts = _counts({plane.label: len(plane.rows.time) for plane in planes})
     return Table(
         formatting.slug("tilt-modelled", band, part),
         f"Mean {band} irradiance on planes that are only modelled, in W/m²",
         f"With no measurement there are no errors to give. These are averages by daylight, over {counts}."
         + (" These models are unchecked in UV." if band == "erythemal" else ""),
         [Column("Model"), *(Column(p.label, ".4f" if band == "erythemal" else ".1f") for p in planes)],
-        [(model_label(model), *values) for model, *values in zip(MODELS, *means, strict=True)],
+        [(model_label(model), *(float(p.rows.modelled[model].mean()) for p in planes)) for model in MODELS],
     )

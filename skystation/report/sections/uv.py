@@ -4,17 +4,20 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import sqlalchemy as sa
+from numpy.typing import NDArray
 
+from skystation import times
 from skystation.figures.uv import UvDays, uv_day_figure, uv_days_figure
+from skystation.processing.civil_date import solar_day_of
 from skystation.processing.sun import solar_day
 from skystation.quantities import ERYTHEMAL
+from skystation.queries import results
+from skystation.queries.core.rows import rows_where
 from skystation.report import formatting
 from skystation.report.blocks import Block, Cell, Column, Data, Plot, Remark, Table
-from skystation.report.scope import Columns, Scope
-from skystation.storage.bulk import fetch_columns
+from skystation.report.period import Period
+from skystation.results.uv import UvDayRows
 from skystation.storage.channels import Channel
-from skystation.storage.schema.irradiance import uv_results
 
 #: The share of its daylight that a day's dose must cover for the day to count as complete.
 _COMPLETE = 0.95
@@ -25,30 +28,29 @@ _MEANING = f"A day is complete if its dose covers {100 * _COMPLETE:.0f} % of its
 class _Sensor(NamedTuple):
     label: str
     channel: Channel
-    days: Columns
+    rows: UvDayRows
+    #: Each row's date, and whether its day is complete.
+    date: NDArray[np.datetime64]
+    complete: NDArray[np.bool_]
 
 
-def _sensors(scope: Scope) -> list[_Sensor]:
-    day = uv_results.c
-    query = sa.select(day.time, day.channel, day.dose, day.peak_uv_index, day.coverage)
-    rows = fetch_columns(scope.connection, query.where(scope.days_within(uv_results)).order_by(day.time))
-    rows["day"] = solar_day(rows["time"], scope.config.site.longitude)
-    rows |= {"date": rows["day"].astype("datetime64[D]"), "complete": rows["coverage"] >= _COMPLETE}
-    channels = [scope.channels[number] for number in np.unique(rows["channel"]).tolist()]
+def _sensors(period: Period) -> Iterator[_Sensor]:
+    rows = results.read_uv_days(period.scope)
+    channels = [period.channels[number] for number in np.unique(rows.channel).tolist()]
     channels.sort(key=lambda channel: ERYTHEMAL.index(channel.quantity))
-    return [
-        _Sensor(label, channel, {name: each[rows["channel"] == channel.id] for name, each in rows.items()})
-        for label, channel in zip(scope.labels(channels), channels, strict=True)
-    ]
+    for label, channel in zip(period.labels(channels), channels, strict=True):
+        own = rows_where(rows, rows.channel == channel.id)
+        date = period.dates(solar_day(own.time + times.DAY // 2, period.config.site.longitude))
+        yield _Sensor(label, channel, own, date, own.coverage >= _COMPLETE)
 
 
-def uv(scope: Scope) -> Iterator[Block]:
-    sensors = _sensors(scope)
+def uv(period: Period) -> Iterator[Block]:
+    sensors = list(_sensors(period))
     if not sensors:
         yield (
-            scope.missing("no day with its noon in the period has sound UVER by daylight", ("minutes", "uv"))
-            if scope.measures(*ERYTHEMAL)
-            else scope.missing("no erythemal UV was measured in this period")
+            period.missing("no day with its noon in the period has sound UVER by daylight", ("minutes", "uv"))
+            if period.measures(*ERYTHEMAL)
+            else period.missing("no erythemal UV was measured in this period")
         )
         return
     yield Remark(
@@ -56,46 +58,45 @@ def uv(scope: Scope) -> Iterator[Block]:
         "tilted sensors it is only a scale. A dose of 0.1 kJ/m² is one standard erythema dose. These are the "
         "usual CIE definitions, unconfirmed against the standard."
     )
-    if scope.config.uv.shadow_band_coefficients is not None:
+    if period.config.uv.shadow_band_coefficients is not None:
         yield Remark(
             "Diffuse UVER under a shadow band is corrected with the site's own coefficients, in doses and tilted "
             "models. The form of that correction is unconfirmed.",
             "caution",
         )
     for part, shown in formatting.in_parts(sensors, _SERIES):
-        yield from _example(scope, sensors[0], shown, part)
-        every = np.unique(np.concatenate([sensor.days["day"] for sensor in shown]))
+        yield from _example(period, sensors[0], shown, part)
+        every = np.unique(np.concatenate([sensor.date for sensor in shown]))
         yield Plot(
             formatting.slug("uv-days", part),
             "Daily erythemal dose and highest UV index",
             f"{formatting.counted(len(every), 'solar day')}. {_MEANING} Gaps are not filled, so an incomplete day's "
             "values are lower bounds. Night, and values that failed a test of their own, add nothing.",
-            uv_days_figure({s.label: UvDays(*(s.days[name] for name in UvDays._fields)) for s in shown}),
+            uv_days_figure(
+                {s.label: UvDays(s.date, s.rows.dose, s.rows.peak_uv_index, s.complete) for s in shown}
+            ),
         )
     yield _months(sensors)
     yield Data(
         "uv-days",
         ["date", "instrument", "quantity", "dose_j_m2", "peak_uv_index", "coverage"],
         [
-            (formatting.date(day), sensor.channel.instrument, scope.quantity(sensor.channel), *values)
-            for sensor in sensors
-            for day, *values in zip(
-                *(sensor.days[name].tolist() for name in ("day", "dose", "peak_uv_index", "coverage")),
-                strict=True,
-            )
+            (str(date), channel.instrument, period.quantity(channel), *map(float, values))
+            for _, channel, rows, dates, _ in sensors
+            for date, *values in zip(dates, rows.dose, rows.peak_uv_index, rows.coverage, strict=True)
         ],
     )
 
 
-def _example(scope: Scope, leading: _Sensor, shown: Sequence[_Sensor], part: str) -> Iterator[Plot]:
-    days = leading.days
-    day = int(days["day"][np.lexsort((days["dose"], days["complete"]))[-1]])
-    curves = {s.label: curve for s in shown if len((curve := scope.day_of(s.channel, day))[0])}
+def _example(period: Period, leading: _Sensor, shown: Sequence[_Sensor], part: str) -> Iterator[Plot]:
+    highest = np.lexsort((leading.rows.dose, leading.complete))[-1]
+    day = solar_day_of(leading.date[highest].item(), period.config.site)
+    curves = {s.label: curve for s in shown if len((curve := period.day_of(s.channel, day))[0])}
     if curves:
-        kind = "complete day" if days["complete"].any() else "day"
+        kind = "complete day" if leading.complete.any() else "day"
         yield Plot(
             formatting.slug("uv-index", part),
-            f"The UV index on {formatting.date(day)}",
+            f"The UV index on {leading.date[highest]}",
             f"The {kind} with the highest dose on {formatting.quoted(leading.label)}, from "
             f"{formatting.counted(sum(len(hours) for hours, _ in curves.values()), 'mean')}. Values that failed a test "
             "of their own are left out.",
@@ -105,14 +106,14 @@ def _example(scope: Scope, leading: _Sensor, shown: Sequence[_Sensor], part: str
 
 def _months(sensors: list[_Sensor]) -> Table:
     rows: list[tuple[Cell, ...]] = []
-    for label, _, days in sensors:
-        month = days["date"].astype("datetime64[M]").astype(str)
+    for label, _, days, dates, complete in sensors:
+        month = dates.astype("datetime64[M]").astype(str)
         for name in np.unique(month).tolist():
             own = month == name
-            doses = days["dose"][own & days["complete"]] / 1000
+            doses = days.dose[own & complete] / 1000
             summary = (float(doses.mean()), float(doses.max())) if doses.size else (None, None)
             rows.append(
-                (label, name, int(own.sum()), doses.size, *summary, float(days["peak_uv_index"][own].max()))
+                (label, name, int(own.sum()), doses.size, *summary, float(days.peak_uv_index[own].max()))
             )
     return Table(
         "uv-months",

@@ -3,9 +3,11 @@
 export const SECOND = 1000, MINUTE = 60 * SECOND, HOUR = 60 * MINUTE, DAY = 24 * HOUR;
 
 /** The clock that the page's times are on: "utc", "solar" or "device". */
-export const zone = { name: "utc", longitude: 0 };
+export const zone = { name: "utc", longitude: 0, day: null };
 
-export const solarOffset = () => Math.round(zone.longitude * 4) * MINUTE;
+/** How far solar time is ahead of UTC. The day on view also tells which side of the date line the site is on. */
+export const solarOffset = () =>
+  zone.day ? Date.parse(zone.day.date) - Date.parse(zone.day.start) : Math.round(zone.longitude * 4) * MINUTE;
 
 export function offset(time) {
   if (zone.name === "device") return -new Date(time).getTimezoneOffset() * MINUTE;

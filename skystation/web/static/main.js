@@ -67,6 +67,7 @@ function showStatus() {
 
 function show() {
   if (!overview) return;
+  zone.day = day.reply;
   const { name, latitude, longitude, altitude } = overview.site, ready = overview.database === "ready";
   const angle = (degrees, sides) => `${number(Math.abs(degrees), 3)}° ${sides[Number(degrees < 0)]}`;
   fill($("#site"), name);

@@ -1,0 +1,71 @@
+"""The event log, the log book, and the work that is still to do."""
+
+from collections import Counter
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+
+from skystation.queries.scope import Names, Scope, among, as_list, chosen
+from skystation.storage import notes as log_book
+from skystation.storage.schema.core import event_log, jobs
+from skystation.storage.schema.irradiance import clock_results
+
+
+class LoggedEvent(NamedTuple):
+    time: int
+    level: str
+    instrument: str
+    kind: str
+    message: str
+    #: These two are None unless the event sums up a period.
+    stop: int | None
+    occurrences: int | None
+
+
+def event_query(
+    scope: Scope, instrument: Names = None, level: Names = None, kind: Names = None, limit: int | None = None
+) -> sa.Select[Any]:
+    """Selects the fields of `LoggedEvent`, newest first."""
+    row = event_log.c
+    query = sa.select(row.time, row.level, row.instrument, row.kind, row.message, row.stop, row.count).where(
+        scope.within(event_log),
+        among(row.level, chosen(level, ("info", "warning", "error"), "level")),
+        # Events also name buses and loggers, and their kinds are open, so neither is checked.
+        among(row.instrument, as_list(instrument)),
+        among(row.kind, as_list(kind)),
+    )
+    return query.order_by(row.time.desc(), row.id.desc()).limit(limit)
+
+
+def read_events(scope: Scope, limit: int, level: Names = None) -> list[LoggedEvent]:
+    """The period's last events, newest first."""
+    return [
+        LoggedEvent(*row) for row in scope.connection.execute(event_query(scope, level=level, limit=limit))
+    ]
+
+
+def read_notes(scope: Scope) -> list[log_book.Note]:
+    """The notes that stand and touch the period, oldest first."""
+    return list(log_book.read_notes(scope.connection, scope.start, scope.stop).values())
+
+
+def backlog(scope: Scope) -> Counter[tuple[str, bool]]:
+    """The number of unfinished jobs that touch the period, by kind and by whether they were given up."""
+    query = sa.select(jobs.c.kind, jobs.c.state, sa.func.count()).group_by(jobs.c.kind, jobs.c.state)
+    query = query.where(jobs.c.start < scope.stop, jobs.c.stop > scope.start)
+    found: Counter[tuple[str, bool]] = Counter()
+    for kind, state, count in scope.connection.execute(query):
+        found[kind, state == "failed"] += count
+    return found
+
+
+def days_with_a_wrong_clock(scope: Scope) -> list[int]:
+    """The midnights that begin the solar days whose time stamps do not follow the sun."""
+    row = clock_results.c
+    query = sa.select(row.time).where(scope.by_noon().within(clock_results), row.shift != 0)
+    return sorted(set(scope.connection.scalars(query)))
+
+
+def rows_in_view(scope: Scope, view: str) -> int:
+    """Count all rows of an SQL view, whatever the period."""
+    return scope.connection.execute(sa.select(sa.func.count()).select_from(sa.table(view))).scalar_one()
