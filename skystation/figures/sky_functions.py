@@ -22,7 +22,7 @@ def functions_figure(skies: Mapping[str, tuple[MeasuredFunction, MeasuredFunctio
     zenith, distance = np.linspace(0, 90, 91), np.linspace(0, 180, 121)
     for row, (name, (gradation, indicatrix)) in enumerate(skies.items()):
         left, right = panels[2 * row : 2 * row + 2]
-        _draw(left, gradation, zenith, cie.gradations(zenith) / cie.gradations([0.0]))
+        _draw(left, gradation, zenith, cie.relative_gradations(zenith))
         left.set(xlim=(0, 97), xticks=range(0, 91, 15), ylabel="Gradation, φ(Z) / φ(0°)")
         _draw(right, indicatrix, distance, cie.indicatrices(distance))
         right.set(xlim=(-12, 180), xticks=range(0, 181, 30), ylabel="Indicatrix, f(χ) / f(90°)")

@@ -10,11 +10,17 @@ from pydantic import BaseModel, Field, field_validator, model_validator
 from skystation.arrays import Floats, Times
 from skystation.model import Model, Site
 from skystation.processing.shadow_band import drummond
-from skystation.processing.sun import solar_position
+from skystation.processing.sun import milliseconds, solar_position
 
 
 class ShadowBand(Model):
-    """A polar-axis band, whose hidden strip of sky is restored by Drummond's factor. Any one unit of length."""
+    """A polar-axis shadow band, whose hidden strip of sky is restored by the factor of `drummond`.
+
+    Attributes
+    ----------
+    width, radius : float
+        The band's size, both in any one unit of length. The width is at most half the radius.
+    """
 
     width: float = Field(gt=0)
     radius: float = Field(gt=0)
@@ -26,19 +32,20 @@ class ShadowBand(Model):
         return self
 
     def factor(self, time: Times, site: Site) -> Floats:
+        """Compute the factor for each `time`, given as to `solar_position`."""
         declination = solar_position(time, site.latitude, site.longitude).declination
-        return np.asarray(drummond(site.latitude, declination, self.width / self.radius))
+        return drummond(site.latitude, declination, self.width / self.radius)
 
 
 class Conversion(Model):
     """Base of the calibrations that act on single readings."""
 
     def constant(self) -> tuple[float, float] | None:
-        """(gain, offset) if the value is always ``(raw - offset) * gain``, and so need not be stored."""
+        """Give the gain and offset if the value is always ``(raw - offset) * gain``, and so need not be stored."""
         return None
 
     def convert(self, raw: Floats, time: Times, site: Site) -> Floats:
-        """Values of raw readings taken at `time` (UTC milliseconds)."""
+        """Convert raw readings taken at `time`, in milliseconds since 1970, to values."""
         raise NotImplementedError
 
 
@@ -59,7 +66,17 @@ class _Proportional(Conversion):
 
 
 class Linear(_Proportional):
-    """value = (raw - offset) × gain."""
+    """A calibration in which value = (raw − offset) × gain.
+
+    Attributes
+    ----------
+    gain : float
+        The value's unit per raw unit. It may not be 0.
+    offset : float
+        The raw reading in the dark.
+    shadow_band : ShadowBand, optional
+        A band to correct the value for.
+    """
 
     kind: Literal["linear"] = "linear"
     gain: float = 1.0
@@ -76,7 +93,17 @@ class Linear(_Proportional):
 
 
 class Thermopile(_Proportional):
-    """Volts to W/m², by the certificate's sensitivity in µV/(W/m²)."""
+    """A calibration that converts a thermopile's volts to W/m².
+
+    Attributes
+    ----------
+    sensitivity : float
+        The certificate's sensitivity in µV/(W/m²).
+    offset : float
+        The raw reading in the dark.
+    shadow_band : ShadowBand, optional
+        A band to correct the value for.
+    """
 
     kind: Literal["thermopile"] = "thermopile"
     sensitivity: float
@@ -93,9 +120,18 @@ class Thermopile(_Proportional):
 
 
 class FactorTable(Model):
-    """Relative factors by solar zenith angle (degrees; one row each) and total ozone (DU; one column each).
+    """A UV radiometer's relative factors by solar zenith angle and total ozone.
 
-    Interpolation is bilinear. Beyond the first and last zenith angle the edge row holds.
+    Interpolation is bilinear. Beyond the first and the last zenith angle, the edge row holds.
+
+    Attributes
+    ----------
+    zenith : list of float
+        Rising zenith angles in degrees.
+    ozone : list of float
+        Rising total ozone in DU.
+    factors : list of list of float
+        A row for each zenith angle, with a column for each ozone value.
     """
 
     zenith: list[float] = Field(min_length=1)
@@ -117,6 +153,7 @@ class FactorTable(Model):
         return self
 
     def at(self, zenith: Floats, ozone: Floats) -> Floats:
+        """Interpolate the factor at `zenith` in degrees and `ozone` in DU."""
         total = np.zeros(np.shape(zenith))
         for column, unit in zip(np.transpose(self.factors), np.eye(len(self.ozone)), strict=True):
             total += np.interp(ozone, self.ozone, unit) * np.interp(zenith, self.zenith, column)
@@ -124,12 +161,26 @@ class FactorTable(Model):
 
 
 class Uvb1(_Proportional):
-    """Volts of a broadband UV radiometer to erythemal W/m²: (raw - offset) × factor × table(zenith, ozone)."""
+    """A calibration that converts a broadband UV radiometer's volts to erythemal W/m².
+
+    The value is (raw − offset) × factor × table(zenith, ozone).
+
+    Attributes
+    ----------
+    factor : float
+        Erythemal W/m² per volt, from the certificate.
+    ozone : float or list of float
+        Total ozone in DU: one value, or twelve from January to December.
+    table : FactorTable, optional
+        The factor's dependence on the sun and on ozone.
+    offset : float
+        The raw reading in the dark.
+    shadow_band : ShadowBand, optional
+        A band to correct the value for.
+    """
 
     kind: Literal["uvb1"] = "uvb1"
-    #: Erythemal W/m² per volt, from the certificate.
     factor: float = Field(gt=0)
-    #: Total ozone in DU: one value, or twelve from January to December.
     ozone: float | list[float] = 300.0
     table: FactorTable | None = None
 
@@ -153,13 +204,20 @@ class Uvb1(_Proportional):
         value = super().convert(raw, time, site)
         if self.table is None:
             return value
-        month = time.astype("datetime64[ms]").astype("datetime64[M]").astype(np.int64) % 12
+        month = milliseconds(time).astype("datetime64[ms]").astype("datetime64[M]").astype(np.int64) % 12
         ozone = np.broadcast_to(self.ozone, 12)[month]
-        return value * self.table.at(solar_position(time, site.latitude, site.longitude).zenith, ozone)
+        zenith = solar_position(time, site.latitude, site.longitude).zenith
+        return value * self.table.at(zenith, ozone)
 
 
 class Polynomial(Conversion):
-    """value = c0 + c1 × raw + c2 × raw² + ..., as for a temperature monitor."""
+    """A calibration in which value = c0 + c1 × raw + c2 × raw² + ..., as for a temperature monitor.
+
+    Attributes
+    ----------
+    coefficients : list of float
+        From c0 upwards. There are two to ten.
+    """
 
     kind: Literal["polynomial"] = "polynomial"
     coefficients: list[float] = Field(min_length=2, max_length=10)
@@ -179,6 +237,7 @@ _KINDS = {
 
 
 def calibration_model(kind: str) -> type[BaseModel]:
+    """Find the class of a kind of calibration, and import its module only now."""
     if kind not in _KINDS:
         raise ValueError(f"{kind!r} is not a kind of calibration; they are {', '.join(_KINDS)}")
     module, name = _KINDS[kind]
@@ -187,5 +246,5 @@ def calibration_model(kind: str) -> type[BaseModel]:
 
 
 def parse_calibration(parameters: dict[str, Any]) -> BaseModel:
-    """The model behind a stored calibration. Raises ValueError if the parameters do not fit their kind."""
+    """Make the model of a stored calibration. Raises ValueError if the parameters do not fit their kind."""
     return calibration_model(str(parameters.get("kind"))).model_validate(parameters)

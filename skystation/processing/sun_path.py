@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from skystation.arrays import Floats
 from skystation.model import Site
-from skystation.processing.sun import Algorithm, air_mass, distance_factor, milliseconds, solar_position
+from skystation.processing.sun import Algorithm, air_mass, distance_factor, known_milliseconds, solar_position
 from skystation.times import MINUTE
 
 _MOST_STEPS = 288
@@ -16,10 +16,23 @@ _SCATTERING = 0.27
 
 
 class SunPath:
-    """The sun during each of a series of intervals, given by their starts and lengths in milliseconds.
+    """The sun during each of a series of intervals.
 
-    An interval is cut into equal steps of at most `step`, and the sun is placed in the middle of each.
-    So a one-minute mean meets the sun of mid-minute, and an instant (length 0) the sun of its stamp.
+    An interval is cut into equal steps, and the sun is placed in the middle of each. A one-minute mean thus meets
+    the sun of mid-minute, and an instant meets the sun of its stamp.
+
+    Parameters
+    ----------
+    start : DatetimeIndex or array_like
+        The start of each interval, as a time or in milliseconds since 1970. NaT is refused.
+    duration : int or array_like
+        The length of all intervals, or of each, in milliseconds. It is 0 for instants.
+    site : Site
+        Where the measurements were made.
+    algorithm : {"psa", "spa"}
+        How the sun is placed. See `solar_position`.
+    step : int
+        The longest step in milliseconds. An interval has at most 288 steps.
     """
 
     def __init__(
@@ -31,35 +44,35 @@ class SunPath:
         step: int = 5 * MINUTE,
     ) -> None:
         self.site = site
-        self.start = milliseconds(start)
+        self.start = known_milliseconds(start)
         self.duration = np.broadcast_to(np.asarray(duration, dtype=np.int64), self.start.shape)
-        self._steps = np.clip(-(-self.duration // step), 1, _MOST_STEPS)
+        self._steps = np.clip((self.duration + step - 1) // step, 1, _MOST_STEPS)
         self._first = np.cumsum(self._steps) - self._steps
         self._single = bool((self._steps == 1).all())
         time = self.middle
         if not self._single:
             place = np.arange(self._steps.sum()) - self.spread(self._first) + 0.5
-            time = self.spread(self.start) + (place * self.spread(self.duration / self._steps)).astype(
-                np.int64
-            )
+            offset = place * self.spread(self.duration / self._steps)
+            time = self.spread(self.start) + offset.astype(np.int64)
         #: The sun at every step of every interval.
         self.points = solar_position(time, site.latitude, site.longitude, algorithm)
 
     @property
     def middle(self) -> NDArray[np.int64]:
+        """The middle of each interval, in milliseconds since 1970."""
         return self.start + self.duration // 2
 
     def spread(self, values: NDArray) -> NDArray:
-        """One value per interval, repeated for each of its `points`."""
+        """Repeat each interval's value for each of its `points`."""
         return values if self._single else np.repeat(values, self._steps)
 
     def mean(self, values: NDArray) -> Floats:
-        """The mean over each interval of values given at `points`, along the last axis."""
+        """Average values given at `points` over each interval, along the last axis."""
         values = np.asarray(values, dtype=np.float64)
         return values if self._single else np.add.reduceat(values, self._first, axis=-1) / self._steps
 
     def sunlit_mean(self, values: NDArray) -> Floats:
-        """The mean over the part of each interval in which the sun is up, or over all of a dark one."""
+        """Average over the part of each interval in which the sun is up, or over the whole of a dark one."""
         if self._single:
             return values
         counts = (self.points.zenith < 90) | self.spread(self.daylight == 0)
@@ -77,7 +90,7 @@ class SunPath:
 
     @cached_property
     def cos_zenith(self) -> Floats:
-        """The mean over the sunlit part of each interval; negative at night."""
+        """The mean cosine of the zenith angle over the sunlit part of each interval. It is negative at night."""
         return self.sunlit_mean(self.point_cosines)
 
     @cached_property
@@ -101,10 +114,13 @@ class SunPath:
         """The azimuth of the sun's mean direction."""
         if self._single:
             return self.points.azimuth
-        across, angle = np.sin(np.radians(self.points.zenith)), np.radians(self.points.azimuth)
-        east, north = self.sunlit_mean(across * np.sin(angle)), self.sunlit_mean(across * np.cos(angle))
+        across = np.sin(np.radians(self.points.zenith))
+        angle = np.radians(self.points.azimuth)
+        east = self.sunlit_mean(across * np.sin(angle))
+        north = self.sunlit_mean(across * np.cos(angle))
         return np.degrees(np.arctan2(east, north)) % 360
 
     @cached_property
     def distance_factor(self) -> Floats:
+        """The Earth-Sun distance factor in the middle of each interval."""
         return distance_factor(self.middle)

@@ -1,6 +1,7 @@
-"""Silva-Pérez's clear-sky beam, DNI = 1367 * E0 * A / (1 + B * m), and its fit to measurements.
+"""The clear-sky beam DNI = 1367 E0 A / (1 + B m), and its fit to measurements.
 
-E0 is the Earth-Sun distance factor and m the air mass. A mostly reflects absorption, and B scattering.
+E0 is the Earth-Sun distance factor and m the air mass. The model is from Silva-Pérez (2002), as given by
+Larrañeta et al. (2017), equation 1.
 """
 
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ from pydantic import field_validator
 from skystation.arrays import Floats
 from skystation.errors import InputError
 from skystation.model import Model, Site
+from skystation.processing._pandas import pandas_aware
 from skystation.processing.statistics import Series
 from skystation.processing.sun import Algorithm, air_mass, solar_day
 from skystation.processing.sun_path import SunPath
@@ -30,6 +32,8 @@ _FEWEST_DAYS = 30
 
 
 class Pair(NamedTuple):
+    """A and B of the clear-sky beam 1367 E0 A / (1 + B m). A mostly reflects absorption, and B scattering."""
+
     a: float
     b: float
 
@@ -39,7 +43,13 @@ TYPICAL = Pair(0.93, 0.27)
 
 
 class Bounds(Model):
-    """The lowest and highest A and B that a day's fit may have."""
+    """The limits within which a day's fit of the clear-sky curve is accepted.
+
+    Attributes
+    ----------
+    a_bounds, b_bounds : tuple of float
+        The lowest and the highest A and B, from 0 to 10. The defaults suit cloudy mid-latitude sites.
+    """
 
     a_bounds: tuple[float, float] = (0.70, 1.40)
     b_bounds: tuple[float, float] = (0.10, 1.10)
@@ -52,9 +62,10 @@ class Bounds(Model):
         return bounds
 
     def admit(self, pair: Pair) -> bool:
-        return (
-            self.a_bounds[0] <= pair.a <= self.a_bounds[1] and self.b_bounds[0] <= pair.b <= self.b_bounds[1]
-        )
+        """Tell whether a fit lies within the bounds."""
+        lowest_a, highest_a = self.a_bounds
+        lowest_b, highest_b = self.b_bounds
+        return lowest_a <= pair.a <= highest_a and lowest_b <= pair.b <= highest_b
 
 
 class Curve:
@@ -63,21 +74,23 @@ class Curve:
     def __init__(self, sun: SunPath) -> None:
         self._sun = sun
         mass = air_mass(sun.points.zenith)
-        self._up, self._mass = np.isfinite(mass), np.nan_to_num(mass)
+        self._up = np.isfinite(mass)
+        self._mass = np.nan_to_num(mass)
 
     def dni(self, pair: Pair) -> Floats:
-        """Each interval's mean, in W/m²."""
+        """Compute each interval's mean in W/m²."""
         shape = self._sun.mean(self._up / (1 + pair.b * self._mass))
         return _SOLAR_CONSTANT * pair.a * self._sun.distance_factor * shape
 
     def fit(self, dni: Floats, use: NDArray[np.bool_], within: Bounds | None = None) -> Pair:
-        """The least-squares pair for the values that `use` picks, to four decimals; if asked, `within` bounds."""
+        """Fit A and B to four decimals by least squares on the values that `use` picks, optionally `within` bounds."""
         from scipy.optimize import minimize_scalar
 
         measured = dni[use]
         a_range, b_range = (within.a_bounds, within.b_bounds) if within else ((0, np.inf), (0, _HIGHEST_B))
 
         def best(b: float) -> tuple[float, float]:
+            """Give the best A for this B, which has a closed form, and the sum of squares that remains."""
             shape = self.dni(Pair(1.0, b))[use]
             a = min(max(float(shape @ measured / (shape @ shape)), a_range[0]), a_range[1])
             return a, float(np.sum((a * shape - measured) ** 2))
@@ -87,7 +100,7 @@ class Curve:
 
 
 def envelope(dni: Series, site: Site, bounds: Bounds, algorithm: Algorithm = "psa") -> Pair:
-    """The starting curve: the fit to the record's highest DNI / E0 in each degree of elevation above 5°.
+    """Fit the starting curve to the record's highest DNI / E0 in each degree of elevation above 5°.
 
     In a short record some degrees have seen only cloud. Those are left out, and the fit is held within the
     bounds, or else an overcast week would pass for a clear one.
@@ -106,17 +119,45 @@ def envelope(dni: Series, site: Site, bounds: Bounds, algorithm: Algorithm = "ps
 
 
 def solar_days(series: Series, longitude: float) -> Iterator[tuple[int, slice]]:
-    """Each solar day that has values, and where they lie in the series."""
+    """Yield each solar day that has values, and where they lie in the series."""
     days, first = np.unique(solar_day(series.time + series.duration // 2, longitude), return_index=True)
     edges = [*first.tolist(), len(series.time)]
     for place, day in enumerate(days.tolist()):
         yield day, slice(edges[place], edges[place + 1])
 
 
+@pandas_aware(longest=HOUR)
 def derive_bounds(dni: Series, site: Site, algorithm: Algorithm = "psa") -> Bounds:
-    """A site's own bounds, as Larrañeta et al. make them: percentiles 1 and 99 of its daily fits.
+    """Derive a site's own bounds for A and B, as percentiles 1 and 99 of its daily fits.
 
-    Give the finest means there are. A day is fitted if three hours' worth exceed 0.65 of the envelope.
+    Parameters
+    ----------
+    dni : Series
+        Direct normal irradiance in W/m², as means over an hour at most. Give the finest means there are, over a
+        year or more.
+    site : Site
+        Where the measurements were made.
+    algorithm : {"psa", "spa"}
+        How the sun is placed. See `solar_position`.
+
+    Returns
+    -------
+    Bounds
+        The percentiles, rounded outwards to two decimals.
+
+    Raises
+    ------
+    InputError
+        If fewer than 30 days can be fitted.
+
+    Notes
+    -----
+    A day is fitted if three hours' worth of its values exceed 0.65 of the record's envelope with the sun over 5°
+    high.
+
+    References
+    ----------
+    Larrañeta et al. (2017), section 2 and equation 3.
     """
     dni = dni.where(np.isfinite(dni.value))
     start = envelope(dni, site, Bounds(a_bounds=(0, 10), b_bounds=(0, _HIGHEST_B)), algorithm)
@@ -132,5 +173,6 @@ def derive_bounds(dni: Series, site: Site, algorithm: Algorithm = "psa") -> Boun
             f"bounds need at least {_FEWEST_DAYS} days with three hours of sun, and this record has {len(pairs)}"
         )
     low, high = np.percentile(pairs, [1, 99], axis=0) * 100
-    low, high = np.floor(low) / 100, np.minimum(np.floor(high) + 1, 1000) / 100
+    low = np.floor(low) / 100
+    high = np.minimum(np.floor(high) + 1, 1000) / 100
     return Bounds(a_bounds=(low[0], high[0]), b_bounds=(low[1], high[1]))

@@ -1,4 +1,4 @@
-"""Hours of clear-sky DNI, by Larrañeta, Reno, Lillo-Bravo and Silva-Pérez (2017)."""
+"""Finds the hours of clear-sky DNI, by the method of Larrañeta et al. (2017)."""
 
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
@@ -9,6 +9,7 @@ from pydantic import Field
 
 from skystation.arrays import Floats
 from skystation.model import Site
+from skystation.processing._pandas import pandas_aware
 from skystation.processing.clearsky.ab_model import (
     FEWEST_HOURS,
     LOWEST_ELEVATION,
@@ -32,6 +33,7 @@ _MEAN_LIMIT = np.array([35, 15, 10])
 _LENGTH_LIMIT = np.array([25, 35, 120])
 _CURVE_LENGTH_ABOVE = np.array([220, 110, 0])
 _CURVE_LENGTH_BELOW = np.array([np.inf, np.inf, 30])
+#: An hour within this many percent of the curve is clear, whatever the other criteria say.
 _NEAR = 2.5
 #: W/m² that a pyrheliometer may read under any cloud.
 _OFFSET = 5
@@ -39,17 +41,28 @@ _MAX_PAUSE = 10 * MINUTE
 
 
 class HourParameters(Bounds):
-    """The defaults are the readings that come nearest to the paper's results; `PRINTED` has its letter."""
+    """The settings of `clear_hours`, beside the `Bounds` on A and B.
 
-    #: The curve that picks a day's first clear hours.
+    The defaults are the readings of the paper that come nearest to its results. `PRINTED` holds its literal ones.
+
+    Attributes
+    ----------
+    seed : {"previous-day", "envelope"}
+        The curve that picks a day's first clear hours.
+    near_rule : {"signed", "absolute"}
+        Whether every hour above the curve counts as within 2.5 % of it.
+    length_rule : {"or", "and"}
+        How the two conditions of the line-length criterion combine.
+    max_rounds : int
+        The most fits for one day. A few days never settle.
+    min_coverage : float
+        The share of an hour, from 0 to 1, that must have been measured.
+    """
+
     seed: Literal["previous-day", "envelope"] = "previous-day"
-    #: Whether every hour above the curve counts as within 2.5 % of it.
     near_rule: Literal["signed", "absolute"] = "signed"
-    #: How the two conditions of the line-length criterion combine.
     length_rule: Literal["or", "and"] = "or"
-    #: Fits per day at most. A few days never settle.
     max_rounds: int = Field(default=20, ge=1, le=100)
-    #: The share of an hour that must have been measured.
     min_coverage: float = Field(default=0.8, gt=0, le=1)
 
 
@@ -66,7 +79,25 @@ class MeasuredDay(NamedTuple):
 
 
 class Day(NamedTuple):
-    """One solar day's hours. `fitted` is False where `pair` was carried over from the day before."""
+    """One solar day's hours, as `clear_hours` judged them.
+
+    Attributes
+    ----------
+    day : int
+        The `solar_day`.
+    pair : Pair
+        A and B of the day's curve.
+    fitted : bool
+        False if `pair` was carried over from the day before.
+    time : ndarray
+        Each hour's start in milliseconds since 1970.
+    dni, dni_clear : ndarray
+        Each hour's measured mean and the curve's mean, in W/m².
+    clear : ndarray
+        True for a clear hour.
+    out_of_bounds : bool
+        True if the day had hours to fit, and only the bounds kept it from being `fitted`.
+    """
 
     day: int
     pair: Pair
@@ -75,19 +106,71 @@ class Day(NamedTuple):
     dni: Floats
     dni_clear: Floats
     clear: NDArray[np.bool_]
-    #: True if the day had hours to fit, and only the bounds kept it from being `fitted`.
     out_of_bounds: bool = False
 
 
 def hourly_means(dni: Series, parameters: HourParameters) -> Series:
-    """The hours that were measured well enough to be judged."""
+    """Average DNI over the hours that were measured well enough to be judged."""
     return period_means(dni, HOUR, parameters.min_coverage, _MAX_PAUSE)
 
 
+def hour_columns(days: list[Day]) -> dict[str, NDArray]:
+    """Join the days into columns with one element for each hour."""
+    counts = np.array([len(day.time) for day in days], int)
+
+    def joined(field: str, kind: type) -> NDArray:
+        return np.concatenate([np.empty(0, kind), *(getattr(day, field) for day in days)])
+
+    return {
+        "time": joined("time", np.int64),
+        "dni": joined("dni", float),
+        "dni_clear": joined("dni_clear", float),
+        "clear": joined("clear", bool),
+        "a": np.repeat([day.pair.a for day in days], counts),
+        "b": np.repeat([day.pair.b for day in days], counts),
+        "fitted": np.repeat([day.fitted for day in days], counts).astype(bool),
+    }
+
+
+@pandas_aware(hour_columns, longest=HOUR)
 def clear_hours(
     dni: Series, site: Site, parameters: HourParameters | None = None, algorithm: Algorithm = "psa"
 ) -> list[Day]:
-    """Judge a whole record of DNI means in W/m², over an hour or less each. Gaps yield no hours."""
+    """Find the hours in which no cloud hid the sun, from DNI alone.
+
+    Each day gets its own clear-sky curve, DNI = 1367 E0 A / (1 + B m). Its hours are compared with the curve by
+    their mean, slope and line length, and the curve is fitted again to the clear ones until they stay the same.
+
+    Parameters
+    ----------
+    dni : Series
+        Direct normal irradiance in W/m², as means over an hour at most, each labelled by its start.
+    site : Site
+        Where the measurements were made.
+    parameters : HourParameters, optional
+        The bounds of the fit, and how the paper is read.
+    algorithm : {"psa", "spa"}
+        How the sun is placed. See `solar_position`.
+
+    Returns
+    -------
+    DataFrame or list of Day
+        A row for each UTC hour that was measured well enough, labelled by its start. It has the measured `dni`
+        and the curve's `dni_clear` in W/m², `clear`, and the day's `a`, `b` and `fitted`.
+
+    Notes
+    -----
+    Give the whole record. The first day starts from a curve fitted to all of it, and each later day from the day
+    before, so a part of a record can get other verdicts than the whole.
+
+    The paper's thresholds were fitted at Seville, and the default bounds suit cloudy mid-latitude sites.
+    `derive_bounds` finds a site's own. An hour of 5 W/m² or less is never clear.
+
+    References
+    ----------
+    Larrañeta et al. (2017): equation 1 for the curve, 3 for the first guess, 4 and Table 1 for the mean, 5 and 6
+    for the slope, and 7 to 9 and Table 3 for the line length.
+    """
     parameters = parameters or HourParameters()
     hours = hourly_means(dni, parameters)
     pair = start = envelope(hours, site, parameters, algorithm)
@@ -119,23 +202,29 @@ def judge_day(
     """
     day, time, dni, before = measured
     earlier = SunPath(time - HOUR, HOUR, site, algorithm, MINUTE)
-    curve, curve_before = Curve(SunPath(time, HOUR, site, algorithm, MINUTE)), Curve(earlier)
+    curve = Curve(SunPath(time, HOUR, site, algorithm, MINUTE))
+    curve_before = Curve(earlier)
     # Many files leave out the night, when there is no beam to measure.
     change = dni - np.where(np.isnan(before) & (earlier.daylight == 0), 0, before)
     noon = solar_midnight(day, site.longitude) + DAY // 2
     sun = solar_position(np.append(time + HOUR // 2, noon), site.latitude, site.longitude, algorithm)
-    elevation, top = sun.elevation[:-1], 90 - abs(site.latitude - sun.declination[-1])
+    elevation = sun.elevation[:-1]
+    top = 90 - abs(site.latitude - sun.declination[-1])
     high = elevation > LOWEST_ELEVATION
-    band = (elevation > top / 3).astype(np.int64) + (elevation > 2 * top / 3)
+    band = np.select([elevation > 2 * top / 3, elevation > top / 3], [2, 1], 0)
 
-    pair, fitted, tried = previous, False, False
+    pair = previous
+    fitted = False
+    tried = False
     clear = dni > SEED_SHARE * curve.dni(previous if parameters.seed == "previous-day" else start)
     for _ in range(parameters.max_rounds):
         use = clear & high
         if use.sum() >= FEWEST_HOURS:
             tried = True
-            if parameters.admit(fit := curve.fit(dni, use)):
-                pair, fitted = fit, True
+            fit = curve.fit(dni, use)
+            if parameters.admit(fit):
+                pair = fit
+                fitted = True
         modelled = curve.dni(pair)
         clear = criteria(dni, modelled, change, modelled - curve_before.dni(pair), band, parameters)
         if np.array_equal(clear & high, use):
@@ -151,16 +240,19 @@ def criteria(
     band: Integers,
     parameters: HourParameters,
 ) -> NDArray[np.bool_]:
-    """True for clear hours, from the measured and modelled means and their changes since the hour before.
+    """Tell which hours are clear, from the measured and modelled means and their changes since the hour before.
 
-    `band` is 0, 1 or 2. Where `change` is NaN, only the 2.5 % rule can call the hour clear.
+    `band` is the hour's third of the day's highest elevation: 0, 1 or 2. Where `change` is NaN, only the 2.5 % rule
+    can call the hour clear.
     """
     with np.errstate(divide="ignore", invalid="ignore"):
-        shortfall = 100 * (curve - dni) / dni
+        shortfall = 100 * (curve - dni) / dni  # Equation 4, with its sign.
     near = (shortfall if parameters.near_rule == "signed" else np.abs(shortfall)) < _NEAR
     mean = np.abs(shortfall) < _MEAN_LIMIT[band]
-    slope = np.sign(change) == np.sign(curve_change)
-    length, curve_length = np.hypot(change, 1), np.hypot(curve_change, 1)
+    slope = np.sign(change) == np.sign(curve_change)  # Equations 5 and 6.
+    # Equations 7 to 9, with time in hours.
+    length = np.hypot(change, 1)
+    curve_length = np.hypot(curve_change, 1)
     alike = 100 * np.abs(curve_length - length) / length < _LENGTH_LIMIT[band]
     usual = (curve_length > _CURVE_LENGTH_ABOVE[band]) & (curve_length < _CURVE_LENGTH_BELOW[band])
     line = alike | usual if parameters.length_rule == "or" else alike & usual

@@ -44,7 +44,7 @@ class RawFrame:
 def plan_window(
     width: int, height: int, circle: Circle | None, size: int, cell: int = 1
 ) -> tuple[Window, int, int]:
-    """The part of a frame that holds the circle, or all of it, with its rows and columns once reduced.
+    """Choose the part of a frame that holds the circle, or all of it, with its rows and columns once reduced.
 
     A block is a whole number of colour cells of `cell` pixels, and about as large as one pixel of a picture
     `size` across.
@@ -65,7 +65,7 @@ def plan_window(
 
 
 def _block_sums(plane: NDArray[np.uint16], step: int, cell: int, kind: type) -> list[NDArray]:
-    """One array for each place in a colour cell. Whole rows are added first, as that reads memory in order."""
+    """Sum each block, in one array for each place in a colour cell. Rows come first, to read memory in order."""
     add = partial(np.add, dtype=kind)
     sums = []
     for top in range(cell):
@@ -88,7 +88,9 @@ def bin_raw(
     """Reduce a Bayer mosaic of shape (height, width), or a demosaiced frame of shape (height, width, 3)."""
     cell = 2 if values.ndim == 2 else 1
     window, rows, columns = plan_window(values.shape[1], values.shape[0], circle, size, cell)
-    left, top, step = int(window.left), int(window.top), int(window.step)
+    left = int(window.left)
+    top = int(window.top)
+    step = int(window.step)
     part = values[top : top + rows * step, left : left + columns * step]
     planes = [part] if cell == 2 else [part[..., colour] for colour in range(3)]
 

@@ -35,9 +35,11 @@ class Masks(Model):
     @field_validator("horizon")
     @classmethod
     def _skyline(cls, horizon: float | Table) -> float | Table:
-        elevations = [horizon] if isinstance(horizon, float) else [row[1] for row in horizon]
-        if not isinstance(horizon, float):
+        if isinstance(horizon, float):
+            elevations = [horizon]
+        else:
             _check_angles(horizon, 2, 360)
+            elevations = [elevation for _, elevation in horizon]
         if not 0 <= min(elevations) <= max(elevations) < 90:
             raise ValueError("the horizon's elevation is at least 0 and under 90 degrees")
         return horizon

@@ -12,16 +12,18 @@ _DARK = (0.1, 0.03, 0.3)
 
 
 def find_circle(brightness: Pixels, window: Window) -> Circle | None:
-    """The disc's centre and radius in frame pixels, or None if no round edge shows.
+    """Find the disc's centre and radius in frame pixels, or None if no round edge shows.
 
     This is the edge of the lens's field or of the dome, which need not be the horizon.
     """
     rows, columns = brightness.shape
     middle = np.median(brightness[rows // 3 : 2 * rows // 3, columns // 3 : 2 * columns // 3])
     discs = (_fit_disc((brightness > share * middle).astype(np.uint8)) for share in _DARK)
-    if (disc := next(filter(None, discs), None)) is None:
+    disc = next(filter(None, discs), None)
+    if disc is None:
         return None
-    return window.left + disc[0] * window.step, window.top + disc[1] * window.step, disc[2] * window.step
+    x, y, radius = disc
+    return window.left + x * window.step, window.top + y * window.step, radius * window.step
 
 
 def _fit_disc(lit: NDArray[np.uint8]) -> Circle | None:
@@ -34,7 +36,7 @@ def _fit_disc(lit: NDArray[np.uint8]) -> Circle | None:
     if len(points) < min(rows, columns) / 2:
         return None
     kept = points
-    for _ in range(8):  # buildings and trees bite into the disc, so points inside the fit are dropped
+    for _ in range(8):  # Buildings and trees bite into the disc, so points inside the fit are dropped.
         design = np.column_stack([2 * kept, np.ones(len(kept))])
         x, y, rest = np.linalg.lstsq(design, (kept**2).sum(axis=1), rcond=None)[0]
         radius = np.sqrt(rest + x**2 + y**2)

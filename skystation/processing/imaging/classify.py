@@ -10,7 +10,7 @@ from skystation.processing.imaging import grad_ind
 from skystation.processing.imaging.picture import Mask, Pixels, SkyPicture, directions, solid_angles
 from skystation.processing.imaging.sampling import sky_grid, to_scan, zenith_luminance
 from skystation.processing.sky import cie
-from skystation.processing.sky.classify import classify_scans
+from skystation.processing.sky.classify import LOW_SUN, NO_ZENITH, SUN_AT_ZENITH, classify_scans
 from skystation.processing.sky.parameters import SkyParameters
 from skystation.processing.sky.reduction import rgi_answer
 from skystation.processing.sky.result import METHODS, REGIONS, SkyType, by_scan, complete, nearest_type
@@ -22,14 +22,22 @@ _SIDES = {"whole": (-1, 1), "left": (-1,), "right": (1,)}
 
 @dataclass(frozen=True)
 class PictureTypes:
-    #: One for each method and region, in that order.
+    """What `classify_picture` found.
+
+    Attributes
+    ----------
+    answers : list of SkyType
+        One for each method and region, in that order. ``pandas.DataFrame`` takes the list as it is.
+    scan : ndarray
+        The picture as a scanner's 145 patches in cd/m², with NaN where it is masked.
+    """
+
     answers: list[SkyType]
-    #: The picture as a scanner's 145 patches, in cd/m²; NaN where masked.
     scan: Floats
 
 
 def rmse_residuals(relative: Pixels, sun: tuple[float, float], regions: Sequence[Mask]) -> Floats:
-    """RMSE of luminance `relative` to the zenith from each standard sky: shape (regions, 15).
+    """Compute the RMSE (regions, 15) of luminance `relative` to the zenith from each standard sky.
 
     Cells count by their solid angle, as the pixels of Ramirez-Cabrera's equisolid pictures do.
     """
@@ -58,10 +66,10 @@ def _grad_ind(relative: Pixels, sun: tuple[float, float], region: str, parameter
 
 def _refusal(picture: SkyPicture, sun_elevation: float, zenith: float, parameters: SkyParameters) -> str:
     if sun_elevation < parameters.min_sun_elevation:
-        return "the sun is too low"
+        return LOW_SUN
     if sun_elevation > 90 - max(6, picture.masks.sun):
-        return "the sun is too near the zenith"
-    return "no usable reading at the zenith" if np.isnan(zenith) else ""
+        return SUN_AT_ZENITH
+    return NO_ZENITH if np.isnan(zenith) else ""
 
 
 def _on_pixels(
@@ -73,7 +81,8 @@ def _on_pixels(
 ) -> Iterator[SkyType]:
     zenith = zenith_luminance(picture, grid)
     refusal = _refusal(picture, sun[1], zenith, parameters)
-    relative, area = grid / np.float32(zenith), solid_angles(len(grid))
+    relative = grid / np.float32(zenith)
+    area = solid_angles(len(grid))
     rightward = np.sin(np.radians(directions(len(grid))[0] - sun[0]))
     regions = [np.full(grid.shape, True), rightward <= 0, rightward >= 0]
     for region, mask, residuals in zip(REGIONS, regions, rmse_residuals(relative, sun, regions), strict=True):
@@ -95,9 +104,33 @@ def classify_picture(
     methods: Sequence[str] = METHODS,
     parameters: SkyParameters | None = None,
 ) -> PictureTypes:
-    """The type of the whole sky and of each half, under a sun at this azimuth and elevation in degrees.
+    """Find the CIE standard sky type of a picture, for the whole sky and for each half.
 
-    ``rgi`` and ``rmse`` are Ramirez-Cabrera's (2023); the other methods see the picture as a scan.
+    Parameters
+    ----------
+    picture : SkyPicture
+        The sky. Its luminance may be in any unit, and its masks are applied.
+    sun : tuple of float
+        The sun's azimuth and elevation in degrees.
+    methods : sequence of str
+        ``rgi`` and ``rmse`` work on pixels. ``robust``, ``nl`` and ``rzl`` see the picture as a scan.
+    parameters : SkyParameters, optional
+        The thresholds.
+
+    Returns
+    -------
+    PictureTypes
+        Every answer, and the picture as a scan.
+
+    Notes
+    -----
+    By default ``rgi`` and ``rmse`` give a reason in place of a type if the sun is under 5° high or within 6° of
+    the zenith, the zenith is masked, or under a third of the region is usable.
+
+    References
+    ----------
+    Ramirez-Cabrera (2023): equations 13 to 18 and Table 2 for ``rgi``, which it calls Grad-Ind, and equations 6
+    to 12 for the skies that ``rmse`` compares with.
     """
     parameters = parameters or SkyParameters()
     if unknown := set(methods) - set(METHODS):
@@ -108,9 +141,8 @@ def classify_picture(
     scan = to_scan(grid)
     # `robust` always runs, since every answer carries its misfit.
     on_scan = ["robust", *(method for method in methods if method not in _PIXEL_METHODS)]
-    answers = list(
-        next(by_scan(classify_scans({_QUANTITY: scan}, *sun, methods=on_scan, parameters=parameters)))
-    )
+    results = classify_scans({_QUANTITY: scan}, *sun, methods=on_scan, parameters=parameters)
+    answers = list(next(by_scan(results)))
     if on_pixels := [method for method in _PIXEL_METHODS if method in methods]:
         answers += complete(list(_on_pixels(picture, grid, sun, on_pixels, parameters)), answers)
     ordered = [answer for method in dict.fromkeys(methods) for answer in answers if answer.method == method]

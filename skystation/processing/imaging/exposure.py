@@ -11,7 +11,8 @@ from skystation.errors import InputError
 from skystation.processing.imaging.picture import Mask, Pixels
 
 #: Factors by which two frames may differ from their stated exposures before a warning, and before refusal.
-DOUBTFUL_RATIO, WRONG_RATIO = 1.25, 1.9
+DOUBTFUL_RATIO = 1.25
+WRONG_RATIO = 1.9
 #: Median absolute deviation of the logarithm of two frames' ratio, above which they show different scenes.
 CHANGED_SCENE = 0.2
 #: Fewer well-exposed elements in common than this say nothing about two frames.
@@ -34,7 +35,7 @@ class Merged:
 
 
 def sample(plane: NDArray) -> NDArray:
-    """The elements of a reduced frame by which it is compared with others."""
+    """Pick the elements of a reduced frame by which it is compared with others."""
     stride = max(1, min(plane.shape[:2]) // _COMPARED)
     return plane[::stride, ::stride]
 
@@ -50,12 +51,12 @@ class Exposure:
 
     @property
     def light(self) -> float:
-        """In proportion to the photons collected."""
+        """A number in proportion to the photons collected."""
         return self.seconds / (self.aperture or 1) ** 2
 
     @property
     def gain(self) -> float:
-        """In proportion to the signal recorded; 1 for 1 s at f/1 and ISO 100."""
+        """A number in proportion to the signal recorded. It is 1 for 1 s at f/1 and ISO 100."""
         return self.light * (self.iso or 100) / 100
 
 
@@ -77,7 +78,7 @@ def complete_exposures(
 
 
 def compare_frames(darker: Exposure, brighter: Exposure, ratios: Floats) -> list[str]:
-    """Problems with two neighbouring frames, from `ratios` of their luminances where both are well exposed.
+    """List the problems of two neighbouring frames, from `ratios` of their luminances where both are well exposed.
 
     A ratio is the brighter frame's estimate over the darker one's, so 1 if all is well.
     """

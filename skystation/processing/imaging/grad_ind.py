@@ -1,4 +1,4 @@
-"""Ramirez-Cabrera's (2023) Grad-Ind: the gradation and the indicatrix, read off a picture's pixels.
+"""Grad-Ind of Ramirez-Cabrera (2023), which reads the gradation and the indicatrix off a picture's pixels.
 
 The gradation is read round the sun, where the indicatrix is constant, and the indicatrix along almucantars,
 where the gradation is. A side is -1 for left of the sun and 1 for right. Angles are in degrees.
@@ -30,7 +30,7 @@ def _rmsd(measured: Floats, standard: Floats) -> Floats | None:
 
 
 def _almucantar(grid: Pixels, sun: tuple[float, float], zenith: float, side: int) -> tuple[Floats, Floats]:
-    """The indicatrix along half an almucantar (eq. 16), and each point's distance from the sun."""
+    """Read the indicatrix along half an almucantar by equation 16, and give each point's distance from the sun."""
     azimuth = sun[0] + side * _TURNS
     distance = cie.angular_distance(azimuth, 90 - zenith, *sun)
     values = along(grid, azimuth, np.full_like(azimuth, 90 - zenith))
@@ -39,12 +39,13 @@ def _almucantar(grid: Pixels, sun: tuple[float, float], zenith: float, side: int
 
 
 def _indicatrix(grid: Pixels, sun: tuple[float, float], sides: Sequence[int]) -> tuple[Floats, Floats]:
-    """Values and distances from the sun, by almucantar, then side, then turn."""
+    """Read values and their distances from the sun, ordered by almucantar, then side, then turn."""
     sun_zenith = 90 - sun[1]
     # The sun's own almucantar, or the nearest that reaches past 90° from the sun.
     nearest = min(max(sun_zenith, 90 + _RIGHT_ANGLE_WITHIN - sun_zenith), _ZENITH_ANGLES[-1])
     choices = [[nearest, _LOW_ALMUCANTAR]] if sun_zenith < 66 else [[nearest], [_LOW_ALMUCANTAR]]
-    for almucantars in choices:  # the second choice is ours, for a low sun's almucantar behind the skyline
+    # The second choice is our own. It serves if a low sun's almucantar lies behind the skyline.
+    for almucantars in choices:
         curves = [_almucantar(grid, sun, zenith, side) for zenith in almucantars for side in sides]
         values, distance = np.concatenate(curves, axis=1)
         if np.count_nonzero(np.isfinite(values)) >= _LEAST_POINTS:
@@ -53,14 +54,15 @@ def _indicatrix(grid: Pixels, sun: tuple[float, float], sides: Sequence[int]) ->
 
 
 def indicatrix_residuals(grid: Pixels, sun: tuple[float, float], sides: Sequence[int]) -> Floats | None:
-    """RMSD from the six indicatrix groups, or None if too little of the almucantars is measured."""
+    """Compute the RMSD from the six indicatrix groups, or None if too little of the almucantars is measured."""
     values, distance = _indicatrix(grid, sun, sides)
     return _rmsd(values, cie.indicatrices(distance))
 
 
 def _cone(grid: Pixels, sun: tuple[float, float], distance: float, sides: Sequence[int]) -> Floats:
-    """Luminance at `distance` from the sun, at each of `_ZENITH_ANGLES` on each side; NaN where it is not."""
-    zenith, sun_zenith = np.radians(_ZENITH_ANGLES), np.radians(90 - sun[1])
+    """Read luminance at `distance` from the sun for each side and each of `_ZENITH_ANGLES`, or NaN off the cone."""
+    zenith = np.radians(_ZENITH_ANGLES)
+    sun_zenith = np.radians(90 - sun[1])
     cosine = np.cos(np.radians(distance)) - np.cos(zenith) * np.cos(sun_zenith)
     cosine /= np.sin(zenith) * np.sin(sun_zenith)
     turn = np.degrees(np.arccos(np.where(np.abs(cosine) <= 1, cosine, np.nan)))
@@ -70,7 +72,7 @@ def _cone(grid: Pixels, sun: tuple[float, float], distance: float, sides: Sequen
 def _gradation(
     relative: Pixels, sun: tuple[float, float], sides: Sequence[int], indicatrix_group: int
 ) -> Floats:
-    """Values by cone, then side, then zenith angle."""
+    """Read the gradation, ordered by cone, then side, then zenith angle."""
     sun_zenith = 90 - sun[1]
     curves = [_cone(relative, sun, sun_zenith, sides)]
     if sun_zenith < 45:
@@ -84,14 +86,14 @@ def _gradation(
 def gradation_residuals(
     relative: Pixels, sun: tuple[float, float], sides: Sequence[int], indicatrix_group: int
 ) -> Floats | None:
-    """RMSD from the six gradation groups, of luminance `relative` to the zenith (eqs. 13 to 15)."""
+    """Compute the RMSD of luminance `relative` to the zenith from the six gradation groups: equations 13 to 15."""
     values = _gradation(relative, sun, sides, indicatrix_group)
-    standard = cie.gradations(_ZENITH_ANGLES) / cie.gradations([0.0])
+    standard = cie.relative_gradations(_ZENITH_ANGLES)
     return _rmsd(values, np.tile(standard, len(values) // len(_ZENITH_ANGLES)))
 
 
 def functions(relative: Pixels, sun: tuple[float, float]) -> tuple[MeasuredFunction, MeasuredFunction] | None:
-    """The whole sky's gradation and indicatrix, or None if too little of either is measured."""
+    """Give the whole sky's gradation and indicatrix, or None if too little of either is measured."""
 
     def by_side(points: Floats, length: int) -> Floats:
         return points.reshape(-1, 2, length).swapaxes(0, 1).reshape(2, -1)

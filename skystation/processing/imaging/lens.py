@@ -10,7 +10,7 @@ from skystation.processing.imaging.camera import CameraCalibration, Table
 _CURVES = {
     "equidistant": lambda angle: angle,
     "equisolid": lambda angle: 2 * np.sin(angle / 2),
-    # Ramirez-Cabrera (2023), eq. 2: a Sigma 8 mm F3.5 EX measured on an optical bench.
+    # Ramirez-Cabrera (2023), equation 2, for a Sigma 8 mm F3.5 EX measured on an optical bench.
     "sigma-8mm": lambda angle: 1.88852 * np.sin(0.538784 * angle),
 }
 #: The share of the largest radius by which a row of a lens table may miss the fitted curve.
@@ -18,7 +18,7 @@ _WORST_FIT = 0.02
 
 
 def fit_lens(table: Table, edge: float = 90.0) -> list[float]:
-    """Least-squares k₁, k₂, k₃ of radius = k₁θ + k₂θ³ + k₃θ⁵ (θ in radians), for use up to the angle `edge`."""
+    """Fit radius = k₁θ + k₂θ³ + k₃θ⁵, with θ in radians, by least squares, for use up to the angle `edge`."""
     angle, radius = np.array(table, dtype=float).T
     if angle[-1] < 0.75 * edge:
         raise InputError(
@@ -38,8 +38,9 @@ def fit_lens(table: Table, edge: float = 90.0) -> list[float]:
 
 
 def relative_radius(lens: str | Table, zenith: ArrayLike, edge: float = 90.0) -> Floats:
-    """Distance from the centre of the frame, as a share of the distance at the zenith angle `edge`."""
-    angle, limit = np.radians(zenith), float(np.radians(edge))
+    """Compute the distance from the frame's centre, as a share of the distance at the zenith angle `edge`."""
+    angle = np.radians(zenith)
+    limit = float(np.radians(edge))
     if isinstance(lens, str):
         return _CURVES[lens](angle) / float(_CURVES[lens](limit))
     terms = list(enumerate(fit_lens(lens, edge)))
@@ -58,7 +59,7 @@ def circle_of(camera: CameraCalibration) -> tuple[float, float, float]:
 def frame_position(
     camera: CameraCalibration, azimuth: ArrayLike, elevation: ArrayLike, limit: float = np.inf
 ) -> tuple[Floats, Floats]:
-    """Pixels from the frame's left and top edges, at most `limit` pixels from the centre."""
+    """Place a direction in pixels from the frame's left and top edges, at most `limit` pixels from the centre."""
     x, y, radius = circle_of(camera)
     distance = radius * relative_radius(camera.lens, np.subtract(90, elevation), camera.field / 2)
     distance = np.minimum(distance, limit)
@@ -67,6 +68,6 @@ def frame_position(
 
 
 def transmission(camera: CameraCalibration, zenith: ArrayLike) -> Floats:
-    """The share of light that vignetting leaves: linear between the table's rows, constant beyond them."""
+    """Interpolate the share of light that vignetting leaves. It is constant beyond the table's rows."""
     angle, share = np.array(camera.vignetting or [(0.0, 1.0)]).T
     return np.interp(np.asarray(zenith), angle, share)

@@ -17,7 +17,7 @@ def _declination(azimuth: ArrayLike, elevation: ArrayLike, latitude: float) -> F
 def open_sky(
     masks: Masks, azimuth: Floats, elevation: Floats, sun: tuple[float, float] | None, latitude: float | None
 ) -> Mask:
-    """True above the skyline and clear of the sun and the shadow ring.
+    """Tell which directions are above the skyline and clear of the sun and the shadow ring.
 
     `sun` is its azimuth and elevation; with None only the skyline is masked. A shadow ring is parallel to the
     equator and set to the sun's declination, so placing it needs the `latitude`.

@@ -15,25 +15,40 @@ from skystation.processing.imaging.picture import Mask
 Frames = Sequence[tuple[Exposure, NDArray[np.uint8]]]
 
 #: cd/m² that give the value `GREY_VALUE` in 1 s at f/1 and ISO 100: ISO 12232's standard output sensitivity.
-GREY, GREY_VALUE = 0.1, 118
+GREY = 0.1
+GREY_VALUE = 118
 #: A value from which a pixel counts as clipped, and one below which it is mostly noise.
-CLIPPED, DARK = 250, 20
+CLIPPED = 250
+DARK = 20
 #: Frames are compared in bands of this many values, where a band has at least this many elements.
-_BAND, _LEAST_IN_BAND = 16, 50
+_BAND = 16
+_LEAST_IN_BAND = 50
 #: Trust in each of the 256 values: most at mid-grey, and next to none at either end.
 TRUST = (np.sin(np.pi * np.arange(256) / 255) ** 2 + 1e-6).astype(np.float32)
 
 
 def unclipped(frame: NDArray[np.uint8]) -> Mask:
-    """Elements with no colour clipped. Those next to a clipped one are means that may hide some."""
+    """Tell which elements have no colour clipped. One beside a clipped element is a mean that may hide some."""
     red, green, blue = cv2.split(frame)
     return cv2.dilate(np.maximum(np.maximum(red, green), blue), np.ones((3, 3), np.uint8)) < CLIPPED
 
 
 def merge_jpeg(frames: Frames, response: Floats, *, recovered: bool = False) -> Merged:
-    """`response`, of shape (256, 3), is the relative light that gives each value.
+    """Merge 8-bit frames into luminance through a response curve.
 
-    One that was `recovered` from these very frames is held against them more closely.
+    Parameters
+    ----------
+    frames : sequence of (Exposure, ndarray)
+        Reduced frames of shape (rows, columns, 3), in order of rising `Exposure.gain`.
+    response : ndarray
+        The relative light that gives each value, of shape (256, 3).
+    recovered : bool
+        Whether the curve came from these very frames. It is then held against them more closely.
+
+    Returns
+    -------
+    Merged
+        Nominal cd/m², by ISO 12232's standard output sensitivity.
     """
     light = (response * (GREY / response[GREY_VALUE, 1])).astype(np.float32)
     total = np.zeros(frames[0][1].shape, dtype=np.float32)
@@ -65,11 +80,12 @@ def merge_jpeg(frames: Frames, response: Floats, *, recovered: bool = False) -> 
 
 
 def _tones_disagree(ratios: Floats, low: NDArray[np.uint8], high: NDArray[np.uint8]) -> bool:
-    """Whether two frames differ over some band of values.
+    """Tell whether two frames differ over some band of values.
 
     A sky has few tones, so a recovered curve can bend to a wrong exposure where most of them lie.
     """
-    lit = low >= 2 * DARK  # a curve's toe is never well known
-    ratios, band = ratios[lit], (low[lit] // 2 + high[lit] // 2) // _BAND
+    lit = low >= 2 * DARK  # A curve's toe is never well known.
+    ratios = ratios[lit]
+    band = (low[lit] // 2 + high[lit] // 2) // _BAND
     filled = np.flatnonzero(np.bincount(band) >= max(_LEAST_IN_BAND, len(band) // 200))
     return any(abs(np.log(np.median(ratios[band == each]))) > np.log(DOUBTFUL_RATIO) for each in filled)

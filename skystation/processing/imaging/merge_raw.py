@@ -19,11 +19,12 @@ _DARK = 0.004
 
 
 def _ceiling(frame: RawFrame, before: RawFrame, ratio: float) -> float | None:
-    """The value at which `frame` clips, if it does: where bright elements stop growing with the exposure.
+    """Find the value at which `frame` clips, if it does. It is where bright elements stop growing with the exposure.
 
     Canon sensors clip below the white level in their files, by an amount that depends on the ISO speed.
     """
-    black, white = max(frame.sensor.black), frame.sensor.white
+    black = max(frame.sensor.black)
+    white = frame.sensor.white
     bright = frame.peak > int(black + 0.5 * (white - black))
     found = frame.peak[bright]
     expected = (before.peak[bright] - np.float32(max(before.sensor.black))) * ratio
@@ -36,7 +37,7 @@ def _ceiling(frame: RawFrame, before: RawFrame, ratio: float) -> float | None:
 class _Sums:
     """Running sums of luminance estimates, weighted by the light that each frame collected.
 
-    Under photon noise that is the inverse of each estimate's variance (Hanji, Zhong and Mantiuk 2020).
+    Under photon noise that is the inverse of each estimate's variance, as Hanji et al. (2020) show.
     """
 
     def __init__(self, shape: tuple[int, ...]) -> None:
@@ -44,6 +45,7 @@ class _Sums:
         self.weight = np.zeros(shape, dtype=np.float32)
 
     def add(self, frame: RawFrame, exposure: Exposure, ceiling: float | None) -> None:
+        # Multiplying by the mask is quicker than choosing by it.
         weight = _unclipped(frame, ceiling) * np.float32(exposure.light)
         self.weight += weight
         weight *= _per_count(frame, exposure)
@@ -76,29 +78,54 @@ def _compare(
 
 
 def merge_raw(frames: Iterable[tuple[Exposure, RawFrame]], saturation: float | None = None) -> Merged:
-    """Merge RAW frames that come in order of rising `Exposure.gain`.
+    """Merge RAW frames into luminance, weighting each by the light that it collected.
 
-    `saturation` is the value at which the sensor clips. It is also sought in the frames, and the lower wins.
+    Parameters
+    ----------
+    frames : iterable of (Exposure, RawFrame)
+        Reduced frames in order of rising `Exposure.gain`.
+    saturation : float, optional
+        The RAW value at which the sensor clips. It is also sought in the frames, and the lower wins.
+
+    Returns
+    -------
+    Merged
+        Nominal cd/m², by ISO 12232's saturation-based speed.
+
+    Notes
+    -----
+    The sensor is taken to be linear up to 92 % of its range.
+
+    References
+    ----------
+    Hanji et al. (2020).
     """
     stream = iter(frames)
-    first = before = next(stream)
-    if saturation and saturation <= 1.1 * max(first[1].sensor.black):
+    shortest, first = next(stream)
+    if saturation and saturation <= 1.1 * max(first.sensor.black):
         raise InputError(f"the saturation level {saturation:g} is not above the frames' black level")
-    sums, problems, ceilings = _Sums(first[1].peak.shape), [], []
+    sums = _Sums(first.peak.shape)
+    problems = []
+    ceilings = []
+    earlier, before = shortest, first
     for exposure, frame in stream:
-        found = _ceiling(frame, before[1], exposure.gain / before[0].gain)
-        ceilings += [found] if found else []
-        ceiling = min(filter(None, (found, saturation)), default=None)
-        problems += _compare(before, (exposure, frame), ceiling)
+        found = _ceiling(frame, before, exposure.gain / earlier.gain)
+        if found:
+            ceilings.append(found)
+        ceiling = _lower(found, saturation)
+        problems += _compare((earlier, before), (exposure, frame), ceiling)
         sums.add(frame, exposure, ceiling)
-        before = exposure, frame
-    # The shortest frame comes last: only the longer ones can show where it clips.
-    exposure, frame = first
-    sums.add(frame, exposure, min(filter(None, (max(ceilings, default=None), saturation)), default=None))
+        earlier, before = exposure, frame
+    # The shortest frame comes last, since only the longer ones can show where it clips.
+    sums.add(first, shortest, _lower(max(ceilings, default=None), saturation))
 
     clipped = sums.weight == 0
     sums.weight[clipped] = 1
     sums.total /= sums.weight
-    sums.total[:, clipped] = frame.signal[:, clipped] * _per_count(frame, exposure)
-    rgb = np.asarray(cv2.transform(cv2.merge(list(sums.total)), frame.sensor.to_rgb), dtype=np.float32)
-    return Merged(np.maximum(rgb, 0, out=rgb), clipped, _too_dark(before[1]), problems)
+    sums.total[:, clipped] = first.signal[:, clipped] * _per_count(first, shortest)
+    rgb = np.asarray(cv2.transform(cv2.merge(list(sums.total)), first.sensor.to_rgb), dtype=np.float32)
+    return Merged(np.maximum(rgb, 0, out=rgb), clipped, _too_dark(before), problems)
+
+
+def _lower(found: float | None, given: float | None) -> float | None:
+    return min(filter(None, (found, given)), default=None)

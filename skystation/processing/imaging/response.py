@@ -17,7 +17,8 @@ _KNOTS = 24
 #: Pairs of well-exposed values below which no curve is fitted.
 _LEAST_PAIRS = 200
 #: The weights of smoothness and of staying near sRGB, against data of total weight 1.
-_SMOOTH, _PRIOR = 0.3, 1e-3
+_SMOOTH = 0.3
+_PRIOR = 1e-3
 #: The least and the greatest local gamma of a camera. A linear one has 1, and an EOS 5D Mark II from 1 to 4.
 _GAMMAS = (0.5, 6.5)
 
@@ -28,7 +29,7 @@ def srgb_response() -> Curves:
 
 
 def polynomial_response(polynomials: Sequence[Sequence[float]]) -> Curves:
-    """Curves from three polynomials of the value (0 to 1), highest power first, as ``.rsp`` files hold."""
+    """Make curves from three polynomials of the value (0 to 1), highest power first, as ``.rsp`` files hold."""
     curves = np.stack([np.polyval(np.array(terms), _VALUES) for terms in polynomials], axis=1)
     used = curves[DARK:CLIPPED]
     if not (np.isfinite(curves).all() and (used > 0).all() and (used[16:] > used[:-16]).all()):
@@ -37,14 +38,14 @@ def polynomial_response(polynomials: Sequence[Sequence[float]]) -> Curves:
 
 
 def is_plausible(curves: Curves) -> bool:
-    """Whether a camera could have the green curve. One that has bent to wrong exposures is flat or sheer somewhere."""
+    """Tell whether a camera could have the green curve. One fitted to wrong exposures is flat or sheer somewhere."""
     values = np.arange(30, 226, 15)
     gamma = np.diff(np.log(curves[values, 1])) / np.diff(np.log(values))
     return bool(((gamma > _GAMMAS[0]) & (gamma < _GAMMAS[1])).all())
 
 
 def _fit(darker: NDArray[np.uint8], brighter: NDArray[np.uint8], steps: Floats) -> Curves:
-    """Solves g(brighter) − g(darker) = steps, where g is the logarithm of the curve."""
+    """Solve g(brighter) − g(darker) = steps, where g is the logarithm of the curve."""
     start = np.log(np.maximum(srgb_response()[:, 0], 1e-5))
     hats = np.maximum(0, 1 - np.abs(_VALUES[:, None] * (_KNOTS - 1) - np.arange(_KNOTS)))
     # g is sRGB's, plus free changes of its gamma, toe and shoulder, plus a smooth piecewise linear correction.
@@ -52,9 +53,11 @@ def _fit(darker: NDArray[np.uint8], brighter: NDArray[np.uint8], steps: Floats) 
     terms = basis.shape[1]
     bend = _SMOOTH * np.diff(np.eye(terms)[:_KNOTS], 2, axis=0)
     penalty = bend.T @ bend + _PRIOR**2 * np.eye(terms)
-    design, target = basis[brighter] - basis[darker], steps - start[brighter] + start[darker]
-    trust = weight = np.minimum(TRUST[darker], TRUST[brighter]).astype(float)
-    for _ in range(4):  # moving clouds are outliers
+    design = basis[brighter] - basis[darker]
+    target = steps - start[brighter] + start[darker]
+    trust = np.minimum(TRUST[darker], TRUST[brighter]).astype(float)
+    weight = trust
+    for _ in range(4):  # Each round gives less weight to outliers, such as moving clouds.
         weighted = design.T * (weight / weight.sum())
         solution = np.linalg.solve(weighted @ design + penalty, weighted @ target)
         weight = trust / (1 + ((design @ solution - target) / 0.05) ** 2)
@@ -65,9 +68,26 @@ def _fit(darker: NDArray[np.uint8], brighter: NDArray[np.uint8], steps: Floats) 
 
 
 def recover_response(frames: Frames) -> Curves | None:
-    """The curves that make frames in order of rising gain agree, or None if they overlap too little.
+    """Recover a camera's response curves from a bracket of 8-bit frames.
 
-    This is Debevec and Malik's (1997) least squares, on pairs of frames so that the scene drops out.
+    Parameters
+    ----------
+    frames : sequence of (Exposure, ndarray)
+        Frames of shape (rows, columns, 3), in order of rising `Exposure.gain`.
+
+    Returns
+    -------
+    ndarray or None
+        The relative light behind each value, of shape (256, 3) and 1 at the value 118. It is None if the frames
+        overlap too little.
+
+    Notes
+    -----
+    The scene must be still but for outliers, and the camera must apply one curve to every pixel and frame.
+
+    References
+    ----------
+    The least squares of Debevec and Malik (1997), applied to pairs of frames so that the scene drops out.
     """
     stride = max(1, min(frames[0][1].shape[:2]) // 60)
     every = np.s_[::stride, ::stride]

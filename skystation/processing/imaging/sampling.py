@@ -14,14 +14,14 @@ from skystation.processing.sky.geometry import unit_vectors
 
 #: Cells across the grid on which skies are classified: 0.72° each.
 GRID = 250
-#: Degrees across the spot that stands for the zenith (Ramirez-Cabrera 2023).
+#: Degrees across the spot that stands for the zenith in Ramirez-Cabrera (2023).
 ZENITH_APERTURE = 1.0
 #: The share of a patch's cone that must be measured and unmasked.
 PATCH_COVERAGE = 0.75
 
 
 def sky_grid(picture: SkyPicture, sun: tuple[float, float] | None, size: int = GRID) -> Pixels:
-    """Mean luminance in cells, at most `size` across. NaN where masked, or mostly without measurement."""
+    """Average luminance in cells, at most `size` across. A cell is NaN if masked, or mostly without measurement."""
     values = picture.luminance
     if size < picture.size:
         known = np.isfinite(values)
@@ -36,7 +36,7 @@ def sky_grid(picture: SkyPicture, sun: tuple[float, float] | None, size: int = G
 
 
 def along(grid: Pixels, azimuth: ArrayLike, elevation: ArrayLike) -> Floats:
-    """Bilinear values in a row of directions. NaN beside a masked cell, and for a direction that is NaN."""
+    """Interpolate values in a row of directions. They are NaN beside a masked cell, and for a direction that is NaN."""
     x, y = (
         np.nan_to_num(part, nan=-9).astype(np.float32) - 0.5
         for part in position(len(grid), azimuth, elevation)
@@ -46,7 +46,7 @@ def along(grid: Pixels, azimuth: ArrayLike, elevation: ArrayLike) -> Floats:
 
 
 def zenith_luminance(picture: SkyPicture, grid: Pixels) -> float:
-    """The mean over `ZENITH_APERTURE`, or the central pixels of a coarse picture. NaN if `grid` masks it."""
+    """Average over `ZENITH_APERTURE`, or the central pixels of a coarse picture. It is NaN if `grid` masks it."""
     if np.isnan(grid[len(grid) // 2, len(grid) // 2]):
         return np.nan
     reach = max(ZENITH_APERTURE / 2, 0.75 * 180 / picture.size)
@@ -56,9 +56,10 @@ def zenith_luminance(picture: SkyPicture, grid: Pixels) -> float:
 
 @lru_cache(maxsize=2)
 def _cones(size: int) -> tuple[NDArray[np.intp], NDArray[np.intp], Pixels]:
-    """The cells that lie in a scanner's cones, which do not overlap; each one's patch and solid angle."""
+    """Find the cells that lie in a scanner's cones, which do not overlap, with each one's patch and solid angle."""
     azimuth, elevation = (part.ravel() for part in directions(size))
-    cells, owners = [], []
+    cells = []
+    owners = []
     for ring, height in enumerate(patches.RING_ELEVATIONS):
         band = np.flatnonzero(np.abs(elevation - height) <= patches.FIELD_OF_VIEW / 2)
         members = np.flatnonzero(ring == patches.RING)
@@ -73,12 +74,11 @@ def _cones(size: int) -> tuple[NDArray[np.intp], NDArray[np.intp], Pixels]:
 
 
 def to_scan(grid: Pixels) -> Floats:
-    """What a scanner would read in its 145 cones of 11°, in the order of `patches.AZIMUTH`; NaN if masked."""
+    """Compute what a scanner would read in its 145 cones, in the order of `patches.AZIMUTH`. A masked one is NaN."""
     cell, patch, weight = _cones(len(grid))
     values = grid.ravel()[cell]
     known = np.isfinite(values)
-    whole, covered, total = (
-        np.bincount(patch, each, patches.COUNT)
-        for each in (weight, weight * known, np.where(known, values, 0) * weight)
-    )
+    whole = np.bincount(patch, weight, patches.COUNT)
+    covered = np.bincount(patch, np.where(known, weight, 0), patches.COUNT)
+    total = np.bincount(patch, np.where(known, values, 0) * weight, patches.COUNT)
     return total / np.where(covered > PATCH_COVERAGE * whole, covered, np.nan)

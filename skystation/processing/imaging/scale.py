@@ -19,16 +19,27 @@ _LEAST_PATCHES = 30
 
 @dataclass(frozen=True)
 class ScaleFit:
-    #: The scanner's luminance divided by the camera's.
+    """What `fit_scale` found.
+
+    Attributes
+    ----------
+    factor : float
+        The scanner's luminance divided by the camera's.
+    pairs : int
+        The number of pairs that were steady enough.
+    spread : float
+        The relative standard deviation among them, estimated from their median absolute deviation.
+    """
+
     factor: float
-    #: The pairs that were steady enough, and the relative standard deviation among them.
     pairs: int
     spread: float
 
 
 def at_azimuths(scan: ArrayLike, azimuth: ArrayLike) -> Floats:
-    """A scan in the order of `patches.AZIMUTH`, interpolated along each ring to a scanner's own azimuths."""
-    values, wanted = np.asarray(scan, dtype=float), np.asarray(azimuth, dtype=float)
+    """Interpolate a scan in the order of `patches.AZIMUTH` along each ring to a scanner's own azimuths."""
+    values = np.asarray(scan, dtype=float)
+    wanted = np.asarray(azimuth, dtype=float)
     logarithms = np.log(np.where(values > 0, values, np.nan))
     turned = np.empty(patches.COUNT)
     for ring in range(len(patches.RING_SIZES)):
@@ -49,10 +60,35 @@ def _log_ratio(camera: NDArray, scanner: NDArray, azimuth: NDArray, sun: NDArray
 
 
 def fit_scale(camera: ArrayLike, scanner: ArrayLike, azimuth: ArrayLike, sun: ArrayLike) -> ScaleFit:
-    """The median over pairs of the median ratio over patches, leaving out the lowest ring and the sun.
+    """Find a camera's absolute scale from a scanner that saw the same skies.
 
-    `camera` and `scanner` are (pairs, 145), NaN where missing: the first in the order of `patches.AZIMUTH`,
-    the second at `azimuth`, of the same shape. `sun` is (pairs, 2): azimuth and elevation in degrees.
+    It is the median over the pairs of the median ratio over their patches.
+
+    Parameters
+    ----------
+    camera : array_like
+        The pictures as patches in nominal cd/m², of shape (pairs, 145), in the order of `scanner_layout()`.
+    scanner : array_like
+        The scans in cd/m², of the same shape. In both, NaN is a missing patch.
+    azimuth : array_like
+        The azimuths of the scanner's patches in degrees, of the same shape.
+    sun : array_like
+        The sun's azimuth and elevation in degrees, of shape (pairs, 2).
+
+    Returns
+    -------
+    ScaleFit
+        The factor and its spread.
+
+    Raises
+    ------
+    InputError
+        If fewer than three pairs saw the same sky.
+
+    Notes
+    -----
+    The method is skystation's own. It leaves out the lowest ring, 15° around the sun, and skies that changed
+    during the scan.
     """
     rows = zip(*(np.asarray(part, dtype=float) for part in (camera, scanner, azimuth, sun)), strict=True)
     ratios = np.array([_log_ratio(*row) for row in rows])

@@ -30,7 +30,7 @@ def _look_up(seconds: float, scale: dict[float, float]) -> float | None:
 
 
 def nominal_time(label: str | float) -> float:
-    """The seconds that a label such as ``"1/60"`` or ``"0.8"`` says. Raises ValueError for ``"bulb"``."""
+    """Read the seconds of a label such as ``"1/60"`` or ``"0.8"``. Raises ValueError for ``"bulb"``."""
     try:
         above, slash, below = str(label).strip().removesuffix("s").partition("/")
         seconds = float(above) / (float(below) if slash else 1)
@@ -42,7 +42,7 @@ def nominal_time(label: str | float) -> float:
 
 
 def uses_half_stops(labels: Iterable[str | float]) -> bool:
-    """Whether any label, such as 1/45, exists only on a camera set to half-stop steps. Skips "bulb"."""
+    """Tell whether any label, such as 1/45, exists only on a camera set to half-stop steps. Skips "bulb"."""
     for label in labels:
         try:
             seconds = nominal_time(label)
@@ -54,7 +54,7 @@ def uses_half_stops(labels: Iterable[str | float]) -> bool:
 
 
 def true_time(label: str | float, half_stops: bool = False) -> float:
-    """The seconds that the shutter is designed to stay open, from its label or its EXIF time.
+    """Find the seconds that the shutter is designed to stay open, from its label or its EXIF time.
 
     A few labels (0.3, 1/6, 1/10, 1/20, 6, 10, 20) mean another time on a camera set to `half_stops`. A time
     that is on neither scale, as from an electronic shutter, is taken to be exact.
@@ -65,7 +65,7 @@ def true_time(label: str | float, half_stops: bool = False) -> float:
 
 
 def true_times(labels: Sequence[str | float]) -> list[float]:
-    """`true_time` for a whole bracket. If any time is no label, the camera reports exact ones: all are kept."""
+    """Find each `true_time` of a bracket. If any time is no label, the camera reports exact ones, and all are kept."""
     times = [nominal_time(label) for label in labels]
     if not all(_look_up(time, _BY_THIRDS | _BY_HALVES) for time in times):
         return times
@@ -74,5 +74,5 @@ def true_times(labels: Sequence[str | float]) -> list[float]:
 
 
 def shutter_label(seconds: float) -> str:
-    """A time as cameras show it: ``1/250``, ``0.5`` or ``13``."""
+    """Write a time as cameras show it: ``1/250``, ``0.5`` or ``13``."""
     return f"1/{1 / seconds:.6g}" if seconds <= 0.25 else f"{seconds:.6g}"

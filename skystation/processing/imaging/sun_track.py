@@ -20,29 +20,41 @@ LOWEST_SUN = 5.0
 #: Degrees of standard error at the edge of the picture above which a fit is refused.
 WORST_ERROR = 1.5
 #: Shares of the frame's shorter side: the largest radius of the sun's image, and how far it may lie off the track.
-_LARGEST_SUN, _TOLERANCE = 0.04, 0.015
+_LARGEST_SUN = 0.04
+_TOLERANCE = 0.015
 _TRIALS = 2000
 
 
 @dataclass(frozen=True)
 class TrackFit:
+    """What `fit_sun_track` found.
+
+    Attributes
+    ----------
+    camera : CameraCalibration
+        The camera with its fitted `circle`, `north` and `mirror`.
+    misses, used : ndarray
+        The pixels between each sighting and the fitted sun, and whether it was used.
+    error : float
+        The standard error in degrees of a direction at the edge of the picture.
+    """
+
     camera: CameraCalibration
-    #: Pixels between each sighting and the fitted sun, and whether it was used.
     misses: Floats
     used: NDArray[np.bool_]
-    #: Standard error in degrees of a direction at the edge of the picture.
     error: float
 
     @property
     def rms(self) -> float:
-        """Pixels, over the sightings used."""
+        """The root-mean-square miss of the sightings used, in pixels."""
         return float(np.sqrt(np.mean(self.misses[self.used] ** 2)))
 
 
 def find_sun(brightness: Pixels, window: Window) -> tuple[float, float] | None:
-    """The middle of the brightest spot in frame pixels, if it is small, round and stands out."""
+    """Find the middle of the brightest spot in frame pixels, if it is small, round and stands out."""
     smooth = cv2.GaussianBlur(brightness, (0, 0), 1.0)
-    peak, (rows, columns) = float(smooth.max()), smooth.shape
+    peak = float(smooth.max())
+    rows, columns = smooth.shape
     middle = float(np.median(smooth[rows // 4 : 3 * rows // 4, columns // 4 : 3 * columns // 4]))
     if peak <= 1.25 * max(middle, 0.0):
         return None
@@ -63,12 +75,13 @@ def _least_squares(ideal: Points, seen: Points) -> tuple[complex, complex]:
 
 
 def _consensus(ideal: Points, seen: Points, width: int, height: int) -> NDArray[np.bool_]:
-    """The sightings that agree on one camera. Any two fix one, so pairs are tried."""
+    """Find the sightings that agree on one camera. Any two fix one, so pairs are tried."""
     first, second = np.random.default_rng(0).integers(len(seen), size=(2, _TRIALS))
     apart = np.abs(ideal[first] - ideal[second]) > 0.02
     first, second = first[apart], second[apart]
     arm = (seen[first] - seen[second]) / (ideal[first] - ideal[second])
-    centre, side = seen[first] - arm * ideal[first], min(width, height)
+    centre = seen[first] - arm * ideal[first]
+    side = min(width, height)
     plausible = (np.abs(arm) > 0.15 * side) & (np.abs(arm) < 2 * side)
     plausible &= (centre.real > 0) & (centre.real < width) & (centre.imag > 0) & (centre.imag < height)
     if not plausible.any():
@@ -78,8 +91,10 @@ def _consensus(ideal: Points, seen: Points, width: int, height: int) -> NDArray[
 
 
 def _fit(camera: CameraCalibration, ideal: Points, seen: Points, width: int, height: int) -> TrackFit | None:
-    used, side = _consensus(ideal, seen, width, height), min(width, height)
-    misses, centre, arm = np.zeros(len(seen)), 0j, 0j
+    """Fit seen = centre + arm × ideal, in which points are complex numbers and the arm holds radius and north."""
+    used = _consensus(ideal, seen, width, height)
+    side = min(width, height)
+    misses = np.zeros(len(seen))
     for refit in range(4):
         if refit:
             used = misses < np.clip(5 * np.median(misses[used]), 0.15 * _TOLERANCE * side, _TOLERANCE * side)
@@ -104,10 +119,36 @@ def fit_sun_track(
     elevation: ArrayLike,
     size: tuple[int, int],
 ) -> TrackFit:
-    """`camera`, whose lens is kept and whose axis is taken as vertical, with its geometry fitted.
+    """Fit a camera's centre, radius, north and handedness to where the sun appears in its frames.
 
-    `pixels` holds x and y of what looked like the sun in frames of `size` (width, height), and `azimuth` and
-    `elevation` where it was, in degrees without refraction. Clouds and reflections among them are left out.
+    Clouds and reflections among the sightings are left out.
+
+    Parameters
+    ----------
+    camera : CameraCalibration
+        The camera, whose lens is kept.
+    pixels : array_like
+        The x and y of what looked like the sun in each frame, in pixels from the top left.
+    azimuth, elevation : array_like
+        Where the sun was, in degrees and without refraction.
+    size : tuple of int
+        The frames' width and height in pixels.
+
+    Returns
+    -------
+    TrackFit
+        The fitted camera, and how well it fits.
+
+    Raises
+    ------
+    InputError
+        If there are fewer than four suns, they fit no camera, the handedness is in doubt, or the standard error
+        is above 1.5°.
+
+    Notes
+    -----
+    The method is skystation's own. It takes the camera's axis to be vertical, and needs suns from the morning to
+    the afternoon.
     """
     seen = np.reshape(np.asarray(pixels, dtype=float), (-1, 2)) @ np.array([1, 1j])
     if len(seen) < LEAST_SUNS:
@@ -126,7 +167,8 @@ def fit_sun_track(
         raise InputError(
             "the bright spots do not follow the sun: check the times, their zone, the site and the lens"
         )
-    best, other = ranked[0], ranked[-1]
+    best = ranked[0]
+    other = ranked[-1]
     ambiguous = other is not best and other.used.sum() > 0.8 * best.used.sum() and other.rms < 3 * best.rms
     if ambiguous or best.error > WORST_ERROR:
         raise InputError("the suns cover too little of the sky: use frames from morning, noon and afternoon")

@@ -1,7 +1,7 @@
 """The quality tests of irradiance, in W/m². docs/quality-control.md gives each one's domain and source.
 
-The limits, closure and diffuse ratio are BSRN's, known as QCRad (Long and Shi 2008), with the edges that
-pvanalytics gives them: a value on a limit fails.
+The limits, closure and diffuse ratio are BSRN's, known as QCRad, from Long and Shi (2008). As in pvanalytics, a
+value on a limit fails.
 """
 
 from collections.abc import Iterator, Mapping
@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skystation.arrays import Floats
-from skystation.processing.quality.flags import Check, Flags, QcParameters, bits
+from skystation.processing._pandas import pandas_aware
+from skystation.processing.quality.flags import Check, Flags, QcParameters, bits, spelt
 from skystation.processing.quality.stuck import lasting, stuck
 from skystation.processing.sun import air_mass
 from skystation.processing.sun_path import SunPath
@@ -24,7 +25,8 @@ VERSION = 1
 
 Values = Mapping[str, Floats]
 
-#: Test: quantity, lower limit, and the upper limit as factor * extraterrestrial * cos(zenith)**power + offset.
+#: Each test's quantity, its lower limit, and the factor, power and offset of its upper limit.
+#: The upper limit is factor * extraterrestrial * cos(zenith)**power + offset.
 _LIMITS = {
     Check.GHI_PHYSICAL_LIMITS: ("ghi", -4, 1.5, 1.2, 100),
     Check.DNI_PHYSICAL_LIMITS: ("dni", -4, 1.0, 0.0, 0),
@@ -32,14 +34,14 @@ _LIMITS = {
     Check.GHI_RARE_LIMITS: ("ghi", -2, 1.2, 1.2, 50),
     Check.DNI_RARE_LIMITS: ("dni", -2, 0.95, 0.2, 10),
     Check.DHI_RARE_LIMITS: ("dhi", -2, 0.75, 1.2, 30),
-    # Our own. The small power lets a plane that faces a low sun read nearly the full beam.
+    # This limit is our own. The small power lets a plane that faces a low sun read nearly the full beam.
     Check.POA_RANGE: ("poa_global", -4, 1.5, 0.2, 100),
 }
 _LOW_SUN = 85
 
 
 class _Outcome(NamedTuple):
-    """`tested` is the test's domain; it is narrowed to where every quantity of `needs` has a value."""
+    """What one test found. `tested` is its domain, which `judge` narrows to where all of `needs` have a value."""
 
     check: Check
     needs: tuple[str, ...]
@@ -51,11 +53,49 @@ class _Outcome(NamedTuple):
     doubtful: NDArray[np.bool_] | bool = False
 
 
-def judge(values: Values, sun: SunPath, parameters: QcParameters | None = None) -> dict[str, Flags]:
-    """Run every test that applies, and return the flags of each quantity in `values`.
+def _flag_columns(flags: dict[str, Flags]) -> dict[str, NDArray]:
+    columns: dict[str, NDArray] = {}
+    for quantity, outcome in flags.items():
+        columns[f"{quantity}_qc"] = outcome.verdict()
+        columns[f"{quantity}_failed_tests"] = spelt(outcome.failed)
+        columns[f"{quantity}_warnings"] = spelt(outcome.warned)
+    return columns
 
-    `values` holds means over the intervals of `sun`, in order of time, with NaN where one is missing.
-    A test between instruments marks each of the quantities that it casts doubt on.
+
+@pandas_aware(_flag_columns)
+def judge(values: Values, sun: SunPath, parameters: QcParameters | None = None) -> dict[str, Flags]:
+    """Run every quality test that applies to measured irradiance and UV.
+
+    A test between instruments marks each of the quantities that it casts doubt on. No value is altered.
+
+    Parameters
+    ----------
+    values : DataFrame or dict of ndarray
+        Means in W/m² in order of time, with NaN where one is missing. They are any of `ghi`, `dni`, `dhi`,
+        `poa_global`, `uver_global`, `uver_diffuse` and `uver_tilted`. A DataFrame's other columns are ignored.
+    sun : Site or SunPath
+        For a DataFrame, the site. For arrays, the sun over their intervals. With a `SunPath`, the result is never
+        a pandas object.
+    parameters : QcParameters, optional
+        The solar constant, the time after which a sensor is stuck, and the tests that only warn.
+
+    Returns
+    -------
+    DataFrame or dict of Flags
+        For each quantity, ``<quantity>_qc`` is "passed", "failed" or "untested". ``<quantity>_failed_tests`` and
+        ``<quantity>_warnings`` name the tests that it missed, separated by spaces.
+
+    Notes
+    -----
+    Each test has its own domain of zenith angle and irradiance, outside which a value is untested. The manual's
+    page on quality control lists them. For a mean over more than five minutes, the limits are averaged over its
+    interval.
+
+    References
+    ----------
+    The limits, closure and diffuse ratio are from Long and Shi (2008). The K-tests and the tracker test are from
+    Forstinger et al. (2021), as Yang's bsrn package has them. The clear-sky limit is the sky of Bird and Hulstrom
+    (1981). The tests of UV, of tilted planes and of stuck sensors are skystation's own.
     """
     parameters = parameters or QcParameters()
     count = len(sun.start)
@@ -119,7 +159,8 @@ def _clear_sky(values: Values, sun: SunPath, extra: Floats) -> Iterator[_Outcome
 
 def _redundancy(values: Values, sun: SunPath) -> Iterator[_Outcome]:
     ghi, dni, dhi = values["ghi"], values["dni"], values["dhi"]
-    high_sun, day = sun.zenith < 75, sun.zenith < 93
+    high_sun = sun.zenith < 75
+    day = sun.zenith < 93
     total = dni * sun.beam_cosine + dhi
     closes = _between(ghi / total, np.where(high_sun, 0.92, 0.85), np.where(high_sun, 1.08, 1.15))
     yield _Outcome(Check.CLOSURE, ("ghi", "dni", "dhi"), day & (total >= 50), closes)
@@ -130,16 +171,21 @@ def _redundancy(values: Values, sun: SunPath) -> Iterator[_Outcome]:
 def _k_tests(values: Values, sun: SunPath, extra: Floats) -> Iterator[_Outcome]:
     ghi, dni, dhi = values["ghi"], values["dni"], values["dhi"]
     top = extra * _height(sun, 1)
-    kt, kn = ghi / top, dni / (extra * sun.daylight)
-    lit, high = (ghi > 50) & (top > 0), sun.zenith < _LOW_SUN
+    kt = ghi / top
+    kn = dni / (extra * sun.daylight)
+    lit = (ghi > 50) & (top > 0)
+    high = sun.zenith < _LOW_SUN
     yield _Outcome(Check.K_BEAM_VS_GLOBAL, ("ghi", "dni"), lit, kn < kt)
     yield _Outcome(Check.K_BEAM_MAX, ("ghi", "dni"), lit, dni < 1100 + 0.03 * sun.site.altitude, ("dni",))
     yield _Outcome(Check.K_GLOBAL_MAX, ("ghi",), lit, kt < 1.35)
     yield _Outcome(Check.K_BRIGHT_SKY, ("ghi", "dhi"), high & (kt > 0.6) & (ghi > 150), dhi / ghi < 0.96)
 
-    clear_ghi, clear_dni = 0.8 * top, 0.835 * 0.8 * extra
-    off = ((clear_ghi - ghi) / (clear_ghi + ghi) < 0.2) & ((clear_dni - dni) / (clear_dni + dni) > 0.95)
-    off &= high & (ghi > 0)  # a wild negative reading turns the first ratio over
+    # A tracker that has lost the sun sees next to no beam while the global irradiance is that of a clear sky.
+    clear_ghi = 0.8 * top
+    clear_dni = 0.835 * 0.8 * extra
+    bright = (ghi > 0) & ((clear_ghi - ghi) / (clear_ghi + ghi) < 0.2)
+    no_beam = (clear_dni - dni) / (clear_dni + dni) > 0.95
+    off = high & bright & no_beam
     # A bright cloud over the sun does the same, but for minutes only, and leaves less light than the sun would.
     end = sun.start + sun.duration
     joined = off[1:] & off[:-1] & (sun.start[1:] - end[:-1] <= 5 * MINUTE)
@@ -149,11 +195,13 @@ def _k_tests(values: Values, sun: SunPath, extra: Floats) -> Iterator[_Outcome]:
 
 
 def _ultraviolet(values: Values, sun: SunPath) -> Iterator[_Outcome]:
-    """Our own limits, wide enough for mountains and thin ozone: they catch dead sensors and wrong units."""
+    """Test UV by our own limits, which allow for mountains and thin ozone but catch dead sensors and wrong units."""
     for quantity, power in (("uver_global", 2), ("uver_diffuse", 2), ("uver_tilted", 1)):
         high = _height(sun, power) + 0.02
         yield _Outcome(Check.UV_RANGE, (quantity,), True, _between(values[quantity], -0.005, high))
-    uver, ghi, day = values["uver_global"], values["ghi"], sun.zenith < 75
+    uver = values["uver_global"]
+    ghi = values["ghi"]
+    day = sun.zenith < 75
     share = _between(values["uver_diffuse"] / uver, 0.2, 1.15)
     yield _Outcome(Check.UV_DIFFUSE_SHARE, ("uver_global", "uver_diffuse"), day & (uver > 0.01), share)
     ratio = _between(uver / ghi, 5e-6, 3e-3)

@@ -51,20 +51,36 @@ NEEDS_NEIGHBOURS = Check.STUCK | Check.TRACKER_OFF
 
 
 def names(bits: int) -> list[str]:
-    """The names of the tests in a bit field."""
+    """List the names of the tests in a bit field."""
     return [name.lower() for name, check in Check.__members__.items() if bits & check.value]
 
 
+def spelt(fields: NDArray[np.integer]) -> NDArray[np.object_]:
+    """Name the tests of each bit field, separated by spaces. Each distinct field is spelt only once."""
+    distinct, index = np.unique(fields, return_inverse=True)
+    return np.array([" ".join(names(field)) for field in distinct.tolist()], dtype=object)[index]
+
+
 def bits(tests: Iterable[str]) -> int:
-    """The bit field of the named tests."""
+    """Make the bit field of the named tests."""
     return sum({Check[name.upper()].value for name in tests})
 
 
 class QcParameters(Model):
+    """The settings of `judge`.
+
+    Attributes
+    ----------
+    solar_constant : float
+        W/m² at one astronomical unit.
+    stuck_after : str
+        How long a reading may stay exactly the same by day, from "5min" to "3h".
+    warn_only : tuple of str
+        Tests that real skies or sound instruments can miss. A miss is recorded, and does not fail the value.
+    """
+
     solar_constant: float = Field(default=SOLAR_CONSTANT, ge=1300, le=1400)
-    #: How long a reading may stay exactly the same by day.
     stuck_after: Duration = duration("30min")
-    #: Tests that real skies or sound instruments can miss. They are recorded, and do not fail a value.
     warn_only: tuple[str, ...] = (
         "ghi_rare_limits",
         "dni_rare_limits",
@@ -93,7 +109,7 @@ class QcParameters(Model):
 
 
 class Flags(NamedTuple):
-    """Bit fields of `Check`, one per value. A test that was not passed is in `failed` or in `warned`."""
+    """The tests' outcomes as bit fields of `Check`, one for each value. A miss is in `failed` or in `warned`."""
 
     tested: NDArray[np.int32]
     failed: NDArray[np.int32]
@@ -101,11 +117,12 @@ class Flags(NamedTuple):
 
     @classmethod
     def untested(cls, count: int) -> "Flags":
+        """Make the flags of `count` values that no test has met yet."""
         return cls(*np.zeros((3, count), dtype=np.int32))
 
     @classmethod
     def combined(cls, several: Iterable["Flags"]) -> "Flags":
-        """The outcome for rows of several quantities: whatever any of them was tested for, or missed."""
+        """Join the flags of several quantities into those of their rows."""
         return cls(*(np.bitwise_or.reduce(field) for field in zip(*several, strict=True)))
 
     def record(
@@ -123,7 +140,7 @@ class Flags(NamedTuple):
         np.bitwise_or(self.failed, bit, out=self.failed, where=missed & np.logical_not(only_warn))
 
     def mark(self, check: Check, missed: NDArray[np.bool_], parameters: QcParameters) -> None:
-        """Add a test that knows something against the `missed` values, and nothing about the others."""
+        """Add a test that runs only on the values that it has `missed`, such as the log book's."""
         self.record(check, missed, ~missed, bool(check & bits(parameters.warn_only)))
 
     def mark_samples(self, flags: NDArray[np.integer], parameters: QcParameters) -> None:
@@ -132,17 +149,16 @@ class Flags(NamedTuple):
         self.mark(Check.DOUBTFUL, flags & Flag.DOUBTFUL.value != 0, parameters)
 
     def verdict(self) -> NDArray[np.str_]:
-        """Each value's "passed", "failed" or "untested". A warning does not fail a value."""
-        return np.select(
-            [self.failed != 0, self.tested & ~self.warned != 0], ["failed", "passed"], "untested"
-        )
+        """Give each value's "passed", "failed" or "untested". A warning does not fail a value."""
+        passed_any = (self.tested & ~self.warned) != 0
+        return np.select([self.failed != 0, passed_any], ["failed", "passed"], "untested")
 
     def outcome(self, check: Check) -> NDArray[np.str_]:
-        """The "passed", "failed" or "untested" of one test, whether or not it only warns."""
+        """Give the "passed", "failed" or "untested" of one test, whether or not it only warns."""
         missed = (self.failed | self.warned) & check.value
         return Flags(self.tested & check.value, missed, missed).verdict()
 
 
 def at_fault(failed: NDArray[np.integer]) -> NDArray[np.bool_]:
-    """True for values that failed a test which points at their own instrument."""
+    """Tell which values failed a test that points at their own instrument."""
     return (failed & ~SHARED_BLAME.value) != 0

@@ -1,4 +1,4 @@
-"""A sensor, or its logger, that repeats one value."""
+"""Finds where a sensor, or its logger, repeats one value."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,14 +17,14 @@ _NO_BEAM = 5
 
 
 def reach(stuck_after: int, duration: int) -> int:
-    """How far away, in milliseconds, a value can change the outcome for another, at this interval length."""
+    """Compute how far away, in milliseconds, a value of this `duration` can change another's outcome."""
     return max(_COARSE_PATIENCE * stuck_after, _FEWEST * duration) + _FEWEST * (stuck_after // 3) + duration
 
 
 def stuck(
     quantity: str, value: Floats, sun: SunPath, stuck_after: int
 ) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-    """Which values are tested, and which of those lie in a run of equal ones lasting `stuck_after` ms.
+    """Tell which values are tested, and which of those lie in a run of equal ones lasting `stuck_after` ms.
 
     Values are in order of time, and are tested with the sun over 5° high. A missing value or a pause
     between intervals does not end a run, unless it lasts over a third of `stuck_after`.
@@ -33,7 +33,9 @@ def stuck(
     if quantity == "dni":
         tested &= np.abs(value) > _NO_BEAM
     index = np.flatnonzero(np.isfinite(value))
-    value, start, inside = value[index], sun.start[index], tested[index]
+    value = value[index]
+    start = sun.start[index]
+    inside = tested[index]
     end = start + sun.duration[index]
     same = (value[1:] == value[:-1]) & inside[1:] & inside[:-1] & (start[1:] - end[:-1] <= stuck_after // 3)
     level = value[:-1]
@@ -46,15 +48,14 @@ def stuck(
 def lasting(
     joined: NDArray[np.bool_], start: Integers, end: Integers, length: Integers | int, fewest: int
 ) -> NDArray[np.bool_]:
-    """True for intervals in a run of at least `fewest` (2 or more) that lasts `length` ms.
+    """Tell which intervals lie in a run of at least `fewest` (2 or more) that lasts `length` ms.
 
     `joined`, and `length` if it varies, have one item for each interval and its successor.
     """
     edges = np.flatnonzero(np.diff(joined, prepend=False, append=False))
     first, last = edges[::2], edges[1::2]
-    long = (end[last] - start[first] >= np.broadcast_to(length, joined.shape)[first]) & (
-        last - first + 1 >= fewest
-    )
+    long_enough = end[last] - start[first] >= np.broadcast_to(length, joined.shape)[first]
+    long = long_enough & (last - first + 1 >= fewest)
     inside = np.zeros(len(start), dtype=bool)
     for begin, finish in zip(first[long], last[long], strict=True):
         inside[begin : finish + 1] = True

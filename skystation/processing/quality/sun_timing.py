@@ -1,4 +1,4 @@
-"""Do a day's measurements follow the sun of their stamps? If not, the clock, time zone or site is wrong."""
+"""Checks that measurements follow the sun of their stamps. If not, the clock, time zone or site is wrong."""
 
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skystation.arrays import Floats
+from skystation.processing._pandas import pandas_aware
 from skystation.processing.statistics import Integers
 from skystation.processing.sun import solar_day, solar_midnight, solar_position
 from skystation.processing.sun_path import SunPath
@@ -25,19 +26,48 @@ _Cosines = Callable[[Integers, Integers], Floats]
 
 
 class ClockCheck(NamedTuple):
-    """One solar day. `shift` is how far the stamps seem to be ahead, in milliseconds; 0 if they look right."""
+    """What `check_clock` found on one solar day.
+
+    Attributes
+    ----------
+    day : int
+        The `solar_day`.
+    shift : int
+        How far the stamps seem to be ahead, in milliseconds. It is 0 if they look right.
+    evidence : str
+        "closure" gives the shift itself. "daylight" gives the least shift that puts the light in the day.
+    """
 
     day: int
     shift: int
-    #: "closure" gives the shift itself. "daylight" gives the least shift that puts the light in the day.
     evidence: str
 
 
+@pandas_aware(longest=HOUR)
 def check_clock(values: Mapping[str, Floats], sun: SunPath) -> list[ClockCheck]:
-    """Check each solar day of ghi, dni, dhi and uver_global, whichever there are, over the intervals of `sun`.
+    """Check each solar day for time stamps that do not follow the sun.
 
-    Cloud can fake neither sign: light while the sun is down, or three components that close only with the
-    sun of another time. So an overcast day may miss an error, and does not invent one.
+    It looks for two signs that cloud cannot fake: light while the sun is down, and three components that close
+    only with the sun of another time.
+
+    Parameters
+    ----------
+    values : DataFrame or dict of ndarray
+        Any of `ghi`, `dni`, `dhi` and `uver_global` in W/m², as means over an hour at most.
+    sun : Site or SunPath
+        For a DataFrame, the site. For arrays, the sun over their intervals. With a `SunPath`, the result is never
+        a pandas object.
+
+    Returns
+    -------
+    DataFrame or list of ClockCheck
+        The `shift` in milliseconds and its `evidence` for each solar day. The DataFrame's index is the day's
+        date.
+
+    Notes
+    -----
+    The method is skystation's own. It finds shifts from 10 minutes to 12 hours. An overcast day may hide an
+    error, and a wrong longitude looks the same as a wrong clock.
     """
     site = sun.site
     missing = np.full(len(sun.start), np.nan)
@@ -52,7 +82,8 @@ def check_clock(values: Mapping[str, Floats], sun: SunPath) -> list[ClockCheck]:
     checks = []
     for day, rows in zip(days.tolist(), np.split(usable, first[1:]), strict=False):
         cosines = _shifted_cosines(day, site.latitude, site.longitude)
-        sunny, lit = rows[beam[rows]], rows[bright[rows]]
+        sunny = rows[beam[rows]]
+        lit = rows[bright[rows]]
         if sun.duration[sunny].sum() >= 2 * HOUR and len(sunny) >= 4:
             sunny = sunny[:: 1 + len(sunny) // _MOST_VALUES]
             shift = _closure_shift(middle[sunny], ghi[sunny], dni[sunny], dhi[sunny], cosines)
@@ -72,6 +103,8 @@ def _shifted_cosines(day: int, latitude: float, longitude: float) -> _Cosines:
 
 
 def _closure_shift(time: Integers, ghi: Floats, dni: Floats, dhi: Floats, cosines: _Cosines) -> int:
+    """Find the shift at which GHI best equals DHI plus the beam, or 0 if none is convincing."""
+
     def misfit(shifts: Integers) -> Floats:
         return np.mean(np.abs(ghi - dhi - dni * cosines(time, shifts)), axis=1)
 
@@ -90,6 +123,8 @@ def _closure_shift(time: Integers, ghi: Floats, dni: Floats, dhi: Floats, cosine
 
 
 def _daylight_shift(start: Integers, duration: Integers, cosines: _Cosines) -> int:
+    """Find the least shift that puts all of these lit intervals in the day, or 0 if none is needed."""
+
     def light_at_night(shifts: Integers) -> Floats:
         highest = np.maximum(cosines(start, shifts), cosines(start + duration, shifts))
         return (highest < _DARK) @ np.maximum(duration, MINUTE)
@@ -103,12 +138,14 @@ def _daylight_shift(start: Integers, duration: Integers, cosines: _Cosines) -> i
 
 
 def describe(suspect: list[ClockCheck]) -> str:
-    """A warning for people about days whose `shift` is not 0."""
+    """Word a warning about days whose `shift` is not 0."""
     measured = [check for check in suspect if check.evidence == "closure"]
     if measured:
-        size, shift = "about", sorted(check.shift for check in measured)[len(measured) // 2]
+        size = "about"
+        shift = sorted(check.shift for check in measured)[len(measured) // 2]
     else:
-        size, shift = "at least", max((check.shift for check in suspect), key=abs)
+        size = "at least"
+        shift = max((check.shift for check in suspect), key=abs)
     first, last = (iso(check.day * DAY)[:10] for check in (suspect[0], suspect[-1]))
     when = f"on {first}" if len(suspect) == 1 else f"on {len(suspect)} days from {first} to {last}"
     return (

@@ -7,27 +7,33 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from skystation.arrays import Floats
+from skystation.processing._pandas import pandas_aware
 from skystation.processing.sky import fitting, models, rgi
 from skystation.processing.sky.geometry import unit_vectors
 from skystation.processing.sky.layout import Layout, scanner_layout, to_patches
 from skystation.processing.sky.parameters import SkyParameters
 from skystation.processing.sky.quality import BATCH, too_few, usable_values
 from skystation.processing.sky.reduction import type_residuals
-from skystation.processing.sky.result import REGIONS, SCAN_METHODS, SkyTypes
+from skystation.processing.sky.result import REGIONS, SCAN_METHODS, SkyType, SkyTypes, by_scan
 
 #: Degrees of elevation that a region must span to show its gradation.
 _MIN_SPAN = 20
 
 _NO_SUN = "the sun's position is not known"
-_LOW_SUN = "the sun is too low"
+LOW_SUN = "the sun is too low"
 _TOO_FEW = "too few usable directions"
 _ONE_BAND = "the usable directions span too little elevation"
-_NO_ZENITH = "no usable reading at the zenith"
-_SUN_AT_ZENITH = "the sun is too near the zenith"
+NO_ZENITH = "no usable reading at the zenith"
+SUN_AT_ZENITH = "the sun is too near the zenith"
 _NO_CURVE = "too few usable patches on the almucantars and cones"
 _NO_SCALE = "the readings give no scale to compare by"
 
 
+def _answers(results: list[SkyTypes]) -> list[SkyType]:
+    return [answer for answers in by_scan(results) for answer in answers]
+
+
+@pandas_aware(_answers)
 def classify_scans(
     values: Mapping[str, ArrayLike],
     sun_azimuth: ArrayLike,
@@ -37,13 +43,46 @@ def classify_scans(
     methods: Sequence[str] = SCAN_METHODS,
     parameters: SkyParameters | None = None,
 ) -> list[SkyTypes]:
-    """The CIE type of each scan: one `SkyTypes` for each quantity, method and region, in that order.
+    """Find the CIE standard sky type of each scan, for the whole sky and for each half.
 
-    `values` maps a quantity's name to its readings, (scans, directions) or one scan, in any unit. NaN,
-    readings of zero or less, and directions close to the sun are left out. The sun is in degrees, for each
-    scan or for all. `layout` gives the directions; by default `patches.AZIMUTH` and `patches.ELEVATION`.
+    Parameters
+    ----------
+    values : DataFrame or dict of array_like
+        A DataFrame like that of `Station.scans`, with a row for each scan and the columns ``patch_1`` to
+        ``patch_145``. Its `quantity`, `azimuth_origin` and `direction` are used if it has them, and must each be
+        the same throughout. Or a dict from a quantity's name to its readings, of shape (scans, directions).
+        Readings may have any unit.
+    sun_azimuth, sun_elevation : Series or array_like
+        The sun in degrees, for each scan or for all.
+    layout : Layout, optional
+        The readings' directions. The default is a scanner whose first patch is due south.
+    methods : sequence of str
+        Any of ``robust``, ``nl``, ``rgi`` and ``rzl``.
+    parameters : SkyParameters, optional
+        The thresholds.
+
+    Returns
+    -------
+    DataFrame or list of SkyTypes
+        The DataFrame has the fields of `SkyType`, in a row for each scan, method and region, labelled as the scan
+        was. The list has one item for each quantity, method and region, in that order.
+
+    Notes
+    -----
+    NaN, readings of zero or less, and directions close to the sun are left out. `check_scans` also finds readings
+    beyond a scanner's full scale.
+
+    By default a sky gets a reason in place of a type if the sun is under 5° high or under a third of it is
+    usable. ``rgi`` and ``rzl`` also need the zenith, and so a sun that is more than 6° from it.
+
+    References
+    ----------
+    García et al. (2020): equations 5 to 10 and Tables III and IV for ``rgi``, equations 11 to 18 for ``nl``, and
+    equations 19 and 20 for ``rzl``. ``nl`` goes back to Tregenza (2004), and the table of ``rgi`` to Kobav et al.
+    (2013). ``robust`` is skystation's own.
     """
-    layout, parameters = layout or scanner_layout(), parameters or SkyParameters()
+    layout = layout or scanner_layout()
+    parameters = parameters or SkyParameters()
     if unknown := set(methods) - set(SCAN_METHODS):
         raise ValueError(f"{', '.join(sorted(unknown))}: a scan's methods are {', '.join(SCAN_METHODS)}")
     readings = {quantity: np.atleast_2d(scans) for quantity, scans in values.items()}
@@ -55,7 +94,7 @@ def classify_scans(
 
     size = max(1, BATCH // len(layout.azimuth))
     parts = []
-    with np.errstate(all="ignore"):  # NaN carries "missing" through every method
+    with np.errstate(all="ignore"):  # NaN carries a missing value through every method.
         for start in range(0, count, size):
             part = slice(start, start + size)
             batch = _Batch(layout, azimuth[part], elevation[part], list(dict.fromkeys(methods)), parameters)
@@ -69,7 +108,7 @@ def _join(pieces: Sequence[SkyTypes]) -> SkyTypes:
 
 
 class _Batch:
-    """What depends only on the suns, worked out once for all quantities."""
+    """Some scans' suns and what depends only on them, worked out once for all quantities."""
 
     def __init__(
         self,
@@ -79,8 +118,11 @@ class _Batch:
         methods: list[str],
         parameters: SkyParameters,
     ) -> None:
-        self.layout, self.methods, self.parameters = layout, methods, parameters
-        self.azimuth, self.elevation = azimuth, elevation
+        self.layout = layout
+        self.methods = methods
+        self.parameters = parameters
+        self.azimuth = azimuth
+        self.elevation = elevation
         suns = unit_vectors(azimuth, elevation)
         # A direction on the sun's meridian, such as the zenith, belongs to both halves.
         rightward = unit_vectors(azimuth + 90, 0.0) @ layout.vectors.T
@@ -105,17 +147,19 @@ class _Batch:
             residuals: Sequence[Floats] = robust
             if method == "rgi":
                 on_patches = values if self.layout.is_scanner else to_patches(self.layout, values)
-                groups = pairs = self.curves.residuals(on_patches)
+                pairs = self.curves.residuals(on_patches)
+                groups = pairs
                 residuals = [type_residuals(*p, self.elevation, self.parameters.reduction) for p in pairs]
             elif method != "robust":
                 residuals = [self._residuals(method, region) for region in regions]
             excuse = self._excuse(method, values)
-            whole, left, right = results = [
+            results = [
                 self._rank(quantity, method, *arguments, excuse)
                 for arguments in zip(REGIONS, residuals, groups, misfits, refusals, strict=True)
             ]
+            _, left, right = results
             both = (left.sky_type > 0) & (right.sky_type > 0)
-            for result in (whole, left, right):
+            for result in results:
                 result.symmetric[both] = (left.sky_type == right.sky_type)[both]
             yield from results
 
@@ -127,22 +171,22 @@ class _Batch:
         return fitting.relative_zenith_luminance(values, self.views, self.layout.zenith)
 
     def _refusal(self, values: Floats, region: NDArray[np.bool_]) -> NDArray[np.object_]:
-        """Why no method can classify a region; empty where one may."""
+        """Say for each scan why no method can classify a region. The text is empty where one may."""
         reason = np.full(len(values), "", dtype=object)
         heights = np.where(np.isfinite(values), self.layout.elevation, np.nan)
         reason[np.fmax.reduce(heights, axis=1) - np.fmin.reduce(heights, axis=1) < _MIN_SPAN] = _ONE_BAND
         reason[too_few(np.isfinite(values).sum(axis=1), region.sum(axis=1), self.parameters)] = _TOO_FEW
-        reason[self.elevation < self.parameters.min_sun_elevation] = _LOW_SUN
+        reason[self.elevation < self.parameters.min_sun_elevation] = LOW_SUN
         reason[~np.isfinite(self.azimuth + self.elevation)] = _NO_SUN
         return reason
 
     def _excuse(self, method: str, values: Floats) -> NDArray[np.object_]:
-        """The likeliest cause, for each scan, should this method find no residuals."""
+        """Give the likeliest cause for each scan, in case this method finds no residuals."""
         reason = np.full(len(values), _NO_CURVE if method == "rgi" else _NO_SCALE, dtype=object)
         if method in ("rgi", "rzl"):
             zenith = self.layout.zenith
-            reason[slice(None) if zenith is None else np.isnan(values[:, zenith])] = _NO_ZENITH
-            reason[self.elevation > 90 - max(6, self.parameters.sun_exclusion)] = _SUN_AT_ZENITH
+            reason[slice(None) if zenith is None else np.isnan(values[:, zenith])] = NO_ZENITH
+            reason[self.elevation > 90 - max(6, self.parameters.sun_exclusion)] = SUN_AT_ZENITH
         return reason
 
     def _rank(
@@ -161,13 +205,12 @@ class _Batch:
         accepted = refusal == ""
         found = accepted & np.isfinite(least[:, 0])
         least[~found] = np.nan
-        types = ((order + 1) * found[:, None]).astype(np.int8)
-        none = np.zeros(len(found), np.int8)
-        gradation, indicatrix = (
-            (none, none)
-            if groups is None
-            else (((g.argmin(axis=1) + 1) * found).astype(np.int8) for g in groups)
-        )
+        types = np.where(found[:, None], order + 1, 0).astype(np.int8)
+        gradation = np.zeros(len(found), np.int8)
+        indicatrix = np.zeros(len(found), np.int8)
+        if groups is not None:
+            gradation[found] = groups[0].argmin(axis=1)[found] + 1
+            indicatrix[found] = groups[1].argmin(axis=1)[found] + 1
         return SkyTypes(
             quantity,
             method,
@@ -180,6 +223,6 @@ class _Batch:
             indicatrix=indicatrix,
             misfit=np.where(accepted, misfit, np.nan).astype(np.float32),
             fits=np.where(accepted, misfit <= self.parameters.max_misfit, -1).astype(np.int8),
-            symmetric=none - 1,
+            symmetric=np.full(len(found), -1, np.int8),
             reason=np.where(accepted & ~found, excuse, refusal),
         )

@@ -17,12 +17,27 @@ def _types(types: ArrayLike) -> Counts:
 
 
 def frequencies(types: ArrayLike) -> Counts:
-    """How many skies have each of the 15 types."""
+    """Count the skies of each type.
+
+    Parameters
+    ----------
+    types : Series or array_like
+        Types from 1 to 15, with 0 for a sky that was not classified.
+
+    Returns
+    -------
+    ndarray
+        15 counts, from type 1 to type 15.
+
+    References
+    ----------
+    Ramirez-Cabrera (2023), Tables 3 and 4.
+    """
     return np.bincount(_types(types), minlength=16)[1:]
 
 
 def by_group(counts: ArrayLike) -> Counts:
-    """Frequencies, or a coincidence matrix, summed into overcast, intermediate and clear."""
+    """Sum frequencies, or a coincidence matrix, into overcast, intermediate and clear."""
     summed = np.asarray(counts)
     for axis in range(summed.ndim):
         summed = np.add.reduceat(summed, [0, 5, 10], axis=axis)
@@ -30,24 +45,54 @@ def by_group(counts: ArrayLike) -> Counts:
 
 
 def coincidence(first: ArrayLike, second: ArrayLike) -> Counts:
-    """15 × 15 counts, with `first` down the rows, of the skies that both have classified."""
+    """Cross-tabulate two classifications of the same skies.
+
+    Parameters
+    ----------
+    first, second : Series or array_like
+        Types from 1 to 15, with 0 for a sky that was not classified. They are paired by position.
+
+    Returns
+    -------
+    ndarray
+        15 × 15 counts of the skies that both have classified, with `first` down the rows.
+
+    References
+    ----------
+    Ramirez-Cabrera (2023), Table 6.
+    """
     return np.bincount(_types(first) * 16 + _types(second), minlength=256).reshape(16, 16)[1:, 1:]
 
 
 def agreements(matrix: ArrayLike) -> Counts:
-    """For each type, the skies on which both classifications agree."""
+    """Count for each type the skies on which both classifications agree."""
     return np.diagonal(matrix).copy()
 
 
 def differences(matrix: ArrayLike) -> Counts:
-    """How many skies' two types are 0, 1, ... 14 apart."""
+    """Count the skies by how far apart their two types are.
+
+    Parameters
+    ----------
+    matrix : array_like
+        The result of `coincidence`.
+
+    Returns
+    -------
+    ndarray
+        15 counts, for differences from 0 to 14.
+
+    References
+    ----------
+    Ramirez-Cabrera (2023), Table 8.
+    """
     counts = np.asarray(matrix)
     rows, columns = np.indices(counts.shape)
     return np.array([counts[abs(rows - columns) == gap].sum() for gap in range(len(counts))])
 
 
 def symmetry(whole: ArrayLike, left: ArrayLike, right: ArrayLike) -> tuple[Counts, Counts]:
-    """For each type of the whole sky: skies whose halves agree, and skies with both halves classified."""
+    """Count for each type of the whole sky those whose halves agree, and those with both halves classified."""
     types, one, other = _types(whole), _types(left), _types(right)
     both = (one > 0) & (other > 0)
     return frequencies(types[both & (one == other)]), frequencies(types[both])
@@ -56,7 +101,7 @@ def symmetry(whole: ArrayLike, left: ArrayLike, right: ArrayLike) -> tuple[Count
 def pair_by_time(
     first: ArrayLike, second: ArrayLike, within: float
 ) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """Indices into two rising series of times, for pairs that are each other's nearest and `within` apart."""
+    """Find the indices of pairs, in two rising series of times, that are each other's nearest and `within` apart."""
     one, other = np.asarray(first), np.asarray(second)
     if not len(one) or not len(other):
         return np.empty(0, np.intp), np.empty(0, np.intp)

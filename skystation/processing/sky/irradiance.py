@@ -30,7 +30,7 @@ class Means(NamedTuple):
 
 
 def diffuse_over(spans: Sequence[tuple[int, int]], means: Means) -> Diffuse:
-    """Sound ``dhi``, weighted by its overlap with each span of milliseconds; half of it must be covered.
+    """Average sound ``dhi`` over each span of milliseconds, of which half must be covered.
 
     A span has failed if, in one of its minutes, a component was measured and has no sound value.
     """
@@ -42,10 +42,14 @@ def diffuse_over(spans: Sequence[tuple[int, int]], means: Means) -> Diffuse:
         near = slice(*np.searchsorted(means.start, [start - LONGEST_MEAN, stop]))
         edges = np.r_[start, np.arange(start // MINUTE * MINUTE + MINUTE, stop, MINUTE), stop]
         middles = (edges[:-1] + edges[1:])[:, None] / 2
+        # From here on there is a row for each minute of the span, and a column for each mean.
         covers = (means.start[near] <= middles) & (middles < means.stop[near])
         sound = covers & ~means.failed[near]
         found.tested[index] = (covers & (means.tested[near] | means.failed[near])).any()
-        found.failed[index] = any((covers @ of[near] & ~(sound @ of[near])).any() for of in measures.values())
+        for of_quantity in measures.values():
+            measured = covers @ of_quantity[near]
+            believed = sound @ of_quantity[near]
+            found.failed[index] |= (measured & ~believed).any()
         sound &= measures["dhi"][near]
         known = sound.any(axis=1)
         weights = np.diff(edges)[known]

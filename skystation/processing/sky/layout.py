@@ -20,15 +20,23 @@ REACH = 20.0
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """Directions in degrees, azimuth clockwise from north. Make one with `scanner_layout` or `arrange`."""
+    """The directions in which a sky was measured. Make one with `scanner_layout` or `arrange`.
+
+    Attributes
+    ----------
+    azimuth, elevation : ndarray
+        Degrees, with azimuth clockwise from north.
+    is_scanner : bool
+        True for the 145 patches, ring by ring. False for point samples in any directions.
+    """
 
     azimuth: Floats
     elevation: Floats
-    #: True for the 145 patches, ring by ring; False for point samples in any directions.
     is_scanner: bool = False
 
     @cached_property
     def vectors(self) -> Floats:
+        """Each direction as a unit vector: east, north and up."""
         return unit_vectors(self.azimuth, self.elevation)
 
     @cached_property
@@ -52,14 +60,46 @@ class Layout:
 
 @lru_cache(maxsize=16)
 def scanner_layout(origin: float = 180.0, direction: patches.Direction = "clockwise") -> Layout:
-    """The patches of a scanner whose first lies at azimuth `origin`."""
+    """Give the directions of a scanner's 145 patches, in the order in which the EKO MS-321LR visits them.
+
+    Parameters
+    ----------
+    origin : float
+        The azimuth of patch 1, in degrees clockwise from north.
+    direction : {"clockwise", "counterclockwise"}
+        The way the lowest ring runs on the compass. Each ring reverses the one below.
+
+    Returns
+    -------
+    Layout
+        Eight rings, from 6° of elevation to the zenith.
+
+    References
+    ----------
+    García et al. (2020), Table V.
+    """
     return Layout(patches.azimuths(origin, direction), patches.ELEVATION, is_scanner=True)
 
 
 def arrange(azimuth: ArrayLike, elevation: ArrayLike, values: ArrayLike) -> tuple[Layout, Floats]:
-    """The layout of some directions, and `values` (directions along the last axis) in its order.
+    """Make the layout of readings in any directions.
 
-    Most of a scanner's patches, in any order and at any rotation, are recognised as such.
+    More than half of a scanner's patches, in any order and at any rotation, are recognised as a scanner's. Other
+    directions are point samples.
+
+    Parameters
+    ----------
+    azimuth, elevation : array_like
+        The directions in degrees.
+    values : array_like
+        The readings in any unit, with directions along the last axis.
+
+    Returns
+    -------
+    layout : Layout
+        The directions.
+    values : ndarray
+        The readings in the layout's order, with NaN for a scanner's missing patches.
     """
     points = Layout(np.asarray(azimuth, dtype=float), np.asarray(elevation, dtype=float))
     readings = np.asarray(values, dtype=float)
@@ -79,7 +119,7 @@ def arrange(azimuth: ArrayLike, elevation: ArrayLike, values: ArrayLike) -> tupl
 
 
 def to_patches(layout: Layout, values: Floats) -> Floats:
-    """Point samples (scans, directions) at the centres of `scanner_layout()`, by a spline in their logarithm.
+    """Carry point samples (scans, directions) to the centres of `scanner_layout()`, by a spline in their logarithm.
 
     NaN marks what is missing, and a patch with no sample within `REACH`.
     """
@@ -102,6 +142,6 @@ def to_patches(layout: Layout, values: Floats) -> Floats:
                 points, np.log(row[known]), neighbors=60 if len(points) > 400 else None, smoothing=1e-6
             )
             scan[reached] = np.exp(spline(flat(target)[reached]))
-        except np.linalg.LinAlgError:  # the neighbours of some patch lie on one line
+        except np.linalg.LinAlgError:  # The neighbours of some patch lie on one line.
             continue
     return result

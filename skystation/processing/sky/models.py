@@ -30,11 +30,12 @@ class Sampling(NamedTuple):
     constant: NDArray[np.float32]
 
     def skies(self, suns: Floats) -> NDArray[np.float32]:
-        """Each type, to an arbitrary scale, under suns given as unit vectors: (suns, 15, directions)."""
+        """Compute each type to an arbitrary scale, as (suns, 15, directions), under suns given as unit vectors."""
         skies = np.empty((len(suns), len(cie.TYPES), len(self.nodes)), dtype=np.float32)
         towards = np.ascontiguousarray(suns.T, np.float32)
         step = max(1, _AT_ONCE // max(1, len(suns)))
-        for part in (slice(first, first + step) for first in range(0, len(self.nodes), step)):
+        for first in range(0, len(self.nodes), step):
+            part = slice(first, first + step)
             cosine = np.clip(self.nodes[part] @ towards, -1, 1)
             distance = np.arccos(cosine)
             terms = np.concatenate([cosine * cosine, *(np.exp(d * distance) for d in _DECAYS)], axis=1)
@@ -43,10 +44,10 @@ class Sampling(NamedTuple):
 
 
 def _sampling(nodes: Floats, weights: Floats) -> Sampling:
-    """From weights of shape (directions, nodes, gradation groups)."""
+    """Fold the types' coefficients into weights of shape (directions, nodes, gradation groups)."""
     c, d, e = cie.INDICATRIX[cie.INDICATRIX_GROUP - 1].T[..., None]
     by_type = weights[..., cie.GRADATION_GROUP - 1].transpose(0, 2, 1)
-    factors = (e, *(c * (d == decay) for decay in _DECAYS))
+    factors = (e, *(np.where(d == decay, c, 0.0) for decay in _DECAYS))
     return Sampling(
         nodes.astype(np.float32),
         np.concatenate([(by_type * factor).astype(np.float32) for factor in factors], axis=2),
@@ -60,14 +61,14 @@ def _gradations(vectors: Floats) -> Floats:
 
 @lru_cache(maxsize=8)
 def centres(layout: Layout) -> Sampling:
-    """The value in each direction itself."""
+    """Sample the sky in each direction itself."""
     nodes = layout.vectors[:, None]
     return _sampling(nodes, _gradations(nodes))
 
 
 @lru_cache(maxsize=8)
 def corners(layout: Layout) -> Sampling:
-    """Tregenza's mean of a patch's four corners, and of six triangles' corners for the zenith patch."""
+    """Sample each patch's four corners, and six triangles' for the zenith patch, as Tregenza (2004) does."""
     if not layout.is_scanner:
         return centres(layout)
     half_width = 180 / np.array(patches.RING_SIZES)[patches.RING]
@@ -88,7 +89,7 @@ def _monomials(points: Floats) -> Floats:
 
 @lru_cache(maxsize=8)
 def field_of_view(layout: Layout) -> Sampling:
-    """The mean over the cells of the equisolid grid that lie in each patch's 11° cone.
+    """Average over the cells of the equisolid grid that lie in each patch's 11° cone.
 
     A cone holds some 330 cells. Nineteen nodes stand in for them, weighted to give the same sum as those
     very cells for every polynomial up to the fourth degree.

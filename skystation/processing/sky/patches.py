@@ -20,20 +20,22 @@ RING_SIZES = (30, 30, 24, 24, 18, 12, 6, 1)
 #: Each patch's ring, from 0 at the horizon, and the elevation of its centre.
 RING = np.repeat(np.arange(len(RING_SIZES)), RING_SIZES)
 ELEVATION = np.array(RING_ELEVATIONS)[RING]
+#: Degrees round from patch 1. Every other ring runs backwards.
 _TURN = np.concatenate(
     [(np.arange(n) * 360 / n)[:: -1 if ring % 2 else 1] for ring, n in enumerate(RING_SIZES)]
 )
 
-_LOWER, _UPPER = np.radians(ELEVATION - 6), np.radians(np.minimum(ELEVATION + 6, 90))
+_LOWER = np.radians(ELEVATION - 6)
+_UPPER = np.radians(np.minimum(ELEVATION + 6, 90))
 _WIDTH = 2 * np.pi / np.array(RING_SIZES)[RING]
 #: Steradians; they sum to 2π.
 SOLID_ANGLE = _WIDTH * (np.sin(_UPPER) - np.sin(_LOWER))
-#: What a patch of unit luminance adds to horizontal illuminance; they sum to π.
+#: What a patch of unit luminance adds to horizontal illuminance: García et al. (2020), equation 12. They sum to π.
 HORIZONTAL_FACTOR = _WIDTH * (np.sin(_UPPER) ** 2 - np.sin(_LOWER) ** 2) / 2
 
 
 def azimuths(origin: float = 180.0, direction: Direction = "clockwise") -> Floats:
-    """Compass azimuths of the patches, if patch 1 is at `origin` and the lowest ring runs in `direction`."""
+    """Compute the patches' azimuths, if patch 1 is at `origin` and the lowest ring runs in `direction`."""
     return (origin + (_TURN if direction == "clockwise" else -_TURN)) % 360
 
 

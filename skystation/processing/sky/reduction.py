@@ -14,7 +14,7 @@ from skystation.processing.sky.geometry import angle, equisolid_grid, unit_vecto
 from skystation.processing.sky.parameters import Reduction
 from skystation.processing.sky.result import SkyType, nearest_type
 
-#: Kobav et al.'s one table for every sun.
+#: The one table for every sun from Kobav et al. (2013), as given by García et al. (2020), Table IV.
 KOBAV = np.array(
     [
         [1, 2, 2, 8, 8, 8],
@@ -29,9 +29,9 @@ KOBAV = np.array(
 
 @cache
 def computed_table(sun_elevation: int) -> NDArray[np.int64]:
-    """For each pair, the type with the least RMSD in luminance relative to the zenith (García et al.)."""
+    """Find each pair's type by the least RMSD in luminance relative to the zenith, as García et al. (2020) do."""
     cells = equisolid_grid()
-    gradation = cie.gradations(angle(cells[:, 2])) / cie.gradations([0.0])
+    gradation = cie.relative_gradations(angle(cells[:, 2]))
     indicatrix = cie.indicatrices(angle(cells @ unit_vectors(180.0, sun_elevation)))
     indicatrix /= cie.indicatrices([90.0 - sun_elevation])
     skies = (gradation[:, None] * indicatrix).reshape(36, -1)
@@ -42,7 +42,7 @@ def computed_table(sun_elevation: int) -> NDArray[np.int64]:
 
 
 def type_residuals(gradation: Floats, indicatrix: Floats, sun_elevation: ArrayLike, by: Reduction) -> Floats:
-    """Residuals of the types (scans, 15) from those of the two kinds of group (scans, 6).
+    """Compute the residuals of the types (scans, 15) from those of the two kinds of group (scans, 6).
 
     A pair's residual is the root of the sum of its two squares, and a type takes that of its best pair.
     """
@@ -63,8 +63,9 @@ def rgi_answer(
     sun_elevation: float,
     by: Reduction = "kobav",
 ) -> SkyType:
-    """One sky's ``rgi`` answer, from the residuals of the six gradation and the six indicatrix groups."""
-    first, second = np.asarray(gradation, dtype=float), np.asarray(indicatrix, dtype=float)
+    """Give one sky's ``rgi`` answer from the residuals of the six gradation and the six indicatrix groups."""
+    first = np.asarray(gradation, dtype=float)
+    second = np.asarray(indicatrix, dtype=float)
     answer = nearest_type(
         quantity, "rgi", region, type_residuals(first[None], second[None], [sun_elevation], by)[0]
     )

@@ -25,25 +25,39 @@ def headline_rank(quantity: str, method: str, region: str = "whole") -> tuple[in
 
 
 class SkyType(NamedTuple):
-    """One method's answer for one region of one sky."""
+    """One method's answer for one region of one sky.
+
+    Attributes
+    ----------
+    quantity, method, region : str
+        What was classified, and how. Left and right are as seen by someone who faces the sun.
+    sky_type : int or None
+        From 1 to 15, or None if the sky is not classifiable. `reason` then says why.
+    residual : float or None
+        The method's own measure of distance from the type. It compares types, and not methods.
+    runner_up, runner_up_residual : optional
+        The next nearest type, and its distance.
+    gradation, indicatrix : int or None
+        The groups, from 1 to 6, that ``rgi`` found before it reduced them to a type.
+    misfit : float or None
+        The mean of abs(ln(measured / model)) for the type that ``robust`` finds. It is the same for every method.
+    fits : bool or None
+        False if the region fits no standard type, so that `sky_type` is merely the nearest.
+    symmetric : bool or None
+        Whether this method gives both halves the same type.
+    """
 
     quantity: str
     method: str
     region: str
-    #: 1 to 15, or None if the sky is not classifiable; `reason` then says why.
     sky_type: int | None
-    #: The method's own measure of distance from the type. It compares types, and not methods.
     residual: float | None = None
     runner_up: int | None = None
     runner_up_residual: float | None = None
-    #: The groups, 1 to 6, that ``rgi`` found before it reduced them to a type.
     gradation: int | None = None
     indicatrix: int | None = None
-    #: Mean |ln(measured / model)| for the type that ``robust`` finds here: the same for every method.
     misfit: float | None = None
-    #: False if the region fits no standard type, so that `sky_type` is merely the nearest.
     fits: bool | None = None
-    #: Whether this method gives both halves the same type.
     symmetric: bool | None = None
     reason: str = ""
 
@@ -77,7 +91,7 @@ class SkyTypes:
             return np.where(np.isfinite(values), values.astype(float).round(6), None).tolist()  # type: ignore[call-overload]
 
         def truth(values: NDArray[np.int8]) -> list[bool | None]:
-            return [(False, True, None)[value] for value in values.tolist()]
+            return [None if value < 0 else bool(value) for value in values.tolist()]
 
         for fields in zip(
             whole(self.sky_type),
@@ -107,12 +121,12 @@ class MeasuredFunction(NamedTuple):
 
 
 def by_scan(results: Sequence[SkyTypes]) -> Iterator[tuple[SkyType, ...]]:
-    """All the answers for the first scan, then all for the second, and so on."""
+    """Yield all the answers for the first scan, then all for the second, and so on."""
     return zip(*results, strict=True)
 
 
 def nearest_type(quantity: str, method: str, region: str, residuals: ArrayLike) -> SkyType:
-    """The answer of a method that has measured a sky's distance from each of the 15 types."""
+    """Give the answer of a method that has measured a sky's distance from each of the 15 types."""
     distances = np.asarray(residuals, dtype=float)
     best, second = np.argsort(distances, kind="stable")[:2].tolist()
     return SkyType(
@@ -123,7 +137,7 @@ def nearest_type(quantity: str, method: str, region: str, residuals: ArrayLike) 
 def complete(answers: Sequence[SkyType], from_scan: Sequence[SkyType]) -> list[SkyType]:
     """Give answers found on an image's pixels their symmetry, and the fit of the same sky's scan."""
     fit = {(other.quantity, other.region): (other.misfit, other.fits) for other in from_scan}
-    types = {answer[:3]: answer.sky_type for answer in answers}
+    types = {(answer.quantity, answer.method, answer.region): answer.sky_type for answer in answers}
     completed = []
     for answer in answers:
         left, right = (types.get((answer.quantity, answer.method, half)) for half in REGIONS[1:])

@@ -1,4 +1,4 @@
-"""The method of relative gradation and indicatrix (García, de Blas and Torres), on a scanner's patches.
+"""The method of relative gradation and indicatrix on a scanner's patches: García et al. (2020), equations 5 to 10.
 
 The indicatrix is read along almucantars, where the gradation is constant, and the gradation along cones
 round the sun, where the indicatrix is. Arrays have an axis of two sides: left and right of the sun.
@@ -12,17 +12,19 @@ from numpy.typing import NDArray
 
 from skystation.arrays import Floats
 from skystation.processing.sky import cie, patches
-from skystation.processing.sky.geometry import angle, unit_vectors
+from skystation.processing.sky.geometry import angle, signed_angle, unit_vectors
 from skystation.processing.sky.layout import Layout
 from skystation.processing.sky.result import MeasuredFunction
 
-#: Zenith angles of the almucantars, and the points on each. Every other one is a ring of patches.
+#: The almucantars' zenith angles and the points on each, as in the paper's Table III, with the ring at 84° added.
 ALMUCANTARS = np.arange(12.0, 85.0, 6.0)
 POINTS = np.array([6, 12, 12, 12, 18, 18, 24, 24, 24, 30, 30, 30, 30])
+#: The place of 78° among `ALMUCANTARS`.
 _AT_78 = 11
 _SIDES = np.array([-1.0, 1.0])
 #: A point's four nearest patches are among the ten nearest to the middle of its 3° of azimuth.
-_BIN, _CANDIDATES = 3, 10
+_BIN = 3
+_CANDIDATES = 10
 _EDGE = 1e-9
 _MIN_POINTS = 2
 
@@ -40,7 +42,9 @@ class _Tables(NamedTuple):
 @lru_cache(maxsize=8)
 def _tables(layout: Layout) -> _Tables:
     shape = (len(ALMUCANTARS), POINTS.max())
-    azimuth, patch, weight = np.full(shape, np.nan), np.zeros((*shape, 3), np.intp), np.zeros((*shape, 3))
+    azimuth = np.full(shape, np.nan)
+    patch = np.zeros((*shape, 3), np.intp)
+    weight = np.zeros((*shape, 3))
     for row, (zenith, count) in enumerate(zip(ALMUCANTARS, POINTS, strict=True)):
         azimuth[row, :count] = layout.azimuth[0] + np.arange(count) * 360 / count
         distance = angle(unit_vectors(azimuth[row, :count], 90 - zenith) @ layout.vectors.T)
@@ -61,21 +65,22 @@ def _tables(layout: Layout) -> _Tables:
 
 
 def _turn(zenith: Floats, sun_zenith: Floats, distance: Floats | float) -> Floats:
-    """Degrees of azimuth from the sun at which an almucantar is `distance` from it; NaN if it never is."""
-    z, s = np.radians(zenith), np.radians(sun_zenith)
+    """Find the degrees of azimuth from the sun at which an almucantar is `distance` from it, or NaN if it never is."""
+    z = np.radians(zenith)
+    s = np.radians(sun_zenith)
     cosine = (np.cos(np.radians(distance)) - np.cos(z) * np.cos(s)) / (np.sin(z) * np.sin(s))
     return np.where(np.abs(cosine) <= 1 + _EDGE, angle(cosine), np.nan)
 
 
 def _mean(values: Floats, axis: int | tuple[int, ...], least: int = 1) -> Floats:
-    """The mean of what is not NaN; NaN where there are fewer than `least`."""
+    """Average what is not NaN. The result is NaN where there are fewer than `least` such values."""
     known = np.isfinite(values)
     count = known.sum(axis=axis)
     return np.where(known, values, 0).sum(axis=axis) / np.where(count >= least, count, np.nan)
 
 
 def _rmsd(measured: Floats, standard: Floats, sides: slice) -> Floats:
-    """(scans, 6), from values (scans, sides, points) and the six functions at those points."""
+    """Compute the RMSD (scans, 6) of values (scans, sides, points) from the six functions at those points."""
     return np.sqrt(_mean((standard[:, :, sides] - measured[:, sides]) ** 2, (2, 3), _MIN_POINTS)).T
 
 
@@ -89,6 +94,7 @@ class Curves:
         self._choose_cones(layout, sun_azimuth)
 
     def _choose_almucantars(self, tables: _Tables, sun_azimuth: Floats) -> None:
+        """Pick the first almucantar below the sun that reaches 90° from it and, under a sun above 24°, that at 78°."""
         sun = self._sun_zenith[:, None]
         right_angle = _turn(ALMUCANTARS, sun, 90.0)
         suitable = (sun < ALMUCANTARS) & np.isfinite(right_angle)
@@ -96,12 +102,13 @@ class Curves:
         rows = np.stack([first, np.full_like(first, _AT_78)], axis=1)
         right_angle = np.take_along_axis(right_angle, rows, axis=1)
         right_angle[(self._sun_zenith >= 66) | (first == _AT_78), 1] = np.nan
-        self._point_patch, self._point_weight = tables.patch[rows], tables.weight[rows]
+        self._point_patch = tables.patch[rows]
+        self._point_weight = tables.weight[rows]
 
         # From here on: (scans, sides, two almucantars, points).
         turn = (tables.azimuth[rows] - sun_azimuth[:, None, None])[:, None] * _SIDES[:, None, None]
         self._on_side = (np.sin(np.radians(turn)) >= -_EDGE) & np.isfinite(right_angle)[:, None, :, None]
-        gap = np.abs((turn - right_angle[:, None, :, None] + 180) % 360 - 180)
+        gap = np.abs(signed_angle(turn - right_angle[:, None, :, None]))
         self._beside_right_angle = np.argsort(gap.round(6), axis=-1, kind="stable")[..., :2]
         distance = cie.angular_distance(
             turn[:, :1], 90 - ALMUCANTARS[rows][:, None, :, None], 0, 90 - sun[..., None, None]
@@ -111,6 +118,7 @@ class Curves:
         self._indicatrices = np.broadcast_to(standard, (6, len(first), 2, standard.shape[-1]))
 
     def _choose_cones(self, layout: Layout, sun_azimuth: Floats) -> None:
+        """Pick the cone through the zenith and, under a sun above 45°, the cone at 90° from the sun."""
         sun = self._sun_zenith[:, None]
         wide = np.where(sun < 45, _turn(ALMUCANTARS, sun, 90.0), np.nan)
         # From here on: (scans, sides, two cones, almucantars), and then patches.
@@ -127,10 +135,10 @@ class Curves:
         self._cone_weight[exists] = np.maximum(angle(np.take_along_axis(cosine, four, axis=1)), 1e-4) ** -2
 
     def residuals(self, values: Floats) -> list[tuple[Floats, Floats]]:
-        """RMSD from the gradation and the indicatrix groups, each (scans, 6), for the three regions."""
+        """Compute the RMSD from the gradation and the indicatrix groups, each (scans, 6), for the three regions."""
         indicatrix = self._indicatrix(values)
         near, wide = self._cones(values)
-        standard = cie.gradations(ALMUCANTARS) / cie.gradations([0.0])
+        standard = cie.relative_gradations(ALMUCANTARS)
         gradations = np.broadcast_to(np.tile(standard, 2)[:, None, None], (6, 1, 2, 2 * len(ALMUCANTARS)))
         found = []
         for sides in (slice(0, 2), slice(0, 1), slice(1, 2)):
@@ -140,14 +148,15 @@ class Curves:
         return found
 
     def functions(self, values: Floats, scan: int = 0) -> tuple[MeasuredFunction, MeasuredFunction] | None:
-        """The gradation and the indicatrix of one of the scans, or None if either has too few points."""
+        """Give the gradation and the indicatrix of one of the scans, or None if either has too few points."""
         with np.errstate(all="ignore"):
             by_gradation, by_indicatrix = self.residuals(values)[0]
             gradation = self._gradation(*self._cones(values), slice(0, 2), by_indicatrix)[scan]
             indicatrix = self._indicatrix(values)[scan]
         if np.isnan([by_gradation[scan], by_indicatrix[scan]]).any():
             return None
-        zenith, distance = np.tile(ALMUCANTARS, (2, 2)), np.tile(self._distance[scan], (2, 1))
+        zenith = np.tile(ALMUCANTARS, (2, 2))
+        distance = np.tile(self._distance[scan], (2, 1))
         return (
             MeasuredFunction(zenith, gradation, int(by_gradation[scan].argmin()) + 1),
             MeasuredFunction(distance, indicatrix, int(by_indicatrix[scan].argmin()) + 1),
@@ -160,12 +169,14 @@ class Curves:
         return np.concatenate([near, wide * np.where(np.isnan(link), at_sun, link)[:, None, None]], axis=-1)
 
     def _indicatrix(self, values: Floats) -> Floats:
+        """Divide each almucantar's points by its value at 90° from the sun, as in equation 5."""
         sources = values[self._scans[:, None, None, None], self._point_patch]
         points = (sources * self._point_weight).sum(axis=-1)[:, None]
         reference = _mean(np.take_along_axis(points, self._beside_right_angle, axis=-1), -1)
         return np.where(self._on_side, points / reference[..., None], np.nan).reshape(len(values), 2, -1)
 
     def _cones(self, values: Floats) -> tuple[Floats, Floats]:
+        """Divide the points of both cones by the zenith's value, as in equations 8 and 9."""
         sources = values[self._scans[:, None, None, None, None], self._cone_patch]
         weights = self._cone_weight * np.isfinite(sources)
         points = np.nansum(sources * weights, axis=-1) / weights.sum(axis=-1)

@@ -1,11 +1,13 @@
-"""How far each model is from a measured plane, as the Valencia study of tilted UVER reckons it."""
+"""Scores the models against a measured plane, as Serrano et al. (2010) do."""
 
 from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from skystation.arrays import Floats
+from skystation.processing._pandas import pandas_aware
 from skystation.processing.sun import SOLAR_CONSTANT, air_mass
 from skystation.processing.sun_path import SunPath
 
@@ -16,7 +18,20 @@ CLEAR_ABOVE = 0.7
 
 
 class Score(NamedTuple):
-    """Mean bias, mean absolute and root-mean-square deviation, in % of the measured mean; NaN without values."""
+    """How far one model lies from a measured plane.
+
+    Attributes
+    ----------
+    model : str
+        The model's name.
+    sky : {"all", "clear"}
+        The skies that were counted.
+    samples : int
+        The number of pairs of modelled and measured values.
+    mbd, mad, rmsd : float
+        The mean bias, mean absolute and root-mean-square deviation, in % of the measured mean. They are NaN
+        without samples.
+    """
 
     model: str
     sky: Literal["all", "clear"]
@@ -26,8 +41,33 @@ class Score(NamedTuple):
     rmsd: float
 
 
+@pandas_aware()
 def clearness(ghi: Floats, sun: SunPath, solar_constant: float = SOLAR_CONSTANT) -> Floats:
-    """Perez et al.'s (1990) zenith-independent clearness index kt', from broadband GHI; NaN by night."""
+    """Compute the clearness index kt′, which does not depend on the zenith angle.
+
+    Parameters
+    ----------
+    ghi : Series or ndarray
+        Broadband global horizontal irradiance in W/m².
+    sun : Site or SunPath
+        For a Series, the site. For arrays, the sun over their intervals. With a `SunPath`, the result is never a
+        pandas object.
+    solar_constant : float
+        W/m² at one astronomical unit.
+
+    Returns
+    -------
+    Series or ndarray
+        kt′, which pvlib holds between 0 and 2. It is NaN by night.
+
+    Notes
+    -----
+    It holds for broadband irradiance only. An erythemal kt′ would never reach the 0.7 that marks a clear sky.
+
+    References
+    ----------
+    Perez et al. (1990b), as given by Serrano et al. (2010), equation 41.
+    """
     from pvlib.irradiance import clearness_index, clearness_index_zenith_independent
 
     extra = solar_constant * sun.distance_factor * np.where(sun.daylight > 0, sun.daylight, np.nan)
@@ -35,7 +75,7 @@ def clearness(ghi: Floats, sun: SunPath, solar_constant: float = SOLAR_CONSTANT)
 
 
 def deviations(modelled: Floats, measured: Floats) -> tuple[int, float, float, float]:
-    """The number of pairs without NaN, and their relative MBD, MAD and RMSD in %."""
+    """Count the pairs without NaN, and compute their relative MBD, MAD and RMSD in %."""
     both = np.isfinite(modelled) & np.isfinite(measured)
     if not both.any() or measured[both].mean() <= 0:
         return int(both.sum()), np.nan, np.nan, np.nan
@@ -50,13 +90,35 @@ def evaluate(
     kt_prime: Floats,
     max_zenith: float = MAX_ZENITH,
 ) -> list[Score]:
-    """Each model's score on one plane, for all skies and for clear ones. `kt_prime` is broadband in any band."""
+    """Score each model against one measured plane, for all skies and for clear ones.
+
+    Parameters
+    ----------
+    modelled : DataFrame or dict of ndarray
+        Each model's irradiance on the plane in W/m², such as the models' columns from `transpose`.
+    measured : Series or ndarray
+        The measured irradiance on the plane in W/m², for the same intervals. Pairs with NaN are left out.
+    zenith : Series or ndarray
+        The sun's zenith angle in degrees.
+    kt_prime : Series or ndarray
+        The broadband `clearness`, whichever band is scored. A sky is clear above 0.7.
+    max_zenith : float
+        The zenith angle in degrees from which values are left out, since cosine errors swamp the models'.
+
+    Returns
+    -------
+    list of Score
+        Every model's score for all skies, and then for clear ones. ``pandas.DataFrame`` takes the list as it is.
+
+    References
+    ----------
+    Serrano et al. (2010), equations 38 to 40.
+    """
     high = zenith < max_zenith
     clear = high & (kt_prime > CLEAR_ABOVE)
+    skies: dict[Literal["all", "clear"], NDArray[np.bool_]] = {"all": high, "clear": clear}
     return [
-        *(Score(model, "all", *deviations(value[high], measured[high])) for model, value in modelled.items()),
-        *(
-            Score(model, "clear", *deviations(value[clear], measured[clear]))
-            for model, value in modelled.items()
-        ),
+        Score(model, sky, *deviations(value[chosen], measured[chosen]))
+        for sky, chosen in skies.items()
+        for model, value in modelled.items()
     ]

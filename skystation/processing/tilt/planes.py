@@ -7,24 +7,38 @@ import numpy as np
 
 from skystation.arrays import Floats
 from skystation.processing import uv
+from skystation.processing._pandas import pandas_aware
 from skystation.processing.sun import SOLAR_CONSTANT
 from skystation.processing.sun_path import SunPath
 from skystation.processing.tilt.models import MODELS, PEREZ_1990, PerezTable, Scene, diffuse_ratio
+from skystation.times import HOUR
 
 #: Stored with results. Raise it when a change here or in the models alters any of them.
 VERSION = 1
 
 
 class Band(NamedTuple):
-    """A part of the spectrum: the quantities that measure it, and its constants."""
+    """A part of the spectrum. `BROADBAND` and `ERYTHEMAL` are ready made, and ``_replace`` changes a constant.
+
+    Attributes
+    ----------
+    name : {"broadband", "erythemal"}
+        The band's name.
+    total, diffuse, beam, tilted : str
+        The quantities that measure it. `beam` is empty where no instrument measures that.
+    extraterrestrial : float
+        Normal irradiance above the atmosphere at one astronomical unit, in W/m².
+    albedo : float
+        The ground's reflectance, from 0 to 1.
+    perez : str or tuple
+        Perez's coefficients, as in `Scene`.
+    """
 
     name: Literal["broadband", "erythemal"]
     total: str
     diffuse: str
-    #: Empty where no instrument measures the beam.
     beam: str
     tilted: str
-    #: W/m² at one astronomical unit.
     extraterrestrial: float
     albedo: float
     perez: str | PerezTable = PEREZ_1990
@@ -41,27 +55,29 @@ ERYTHEMAL = Band("erythemal", "uver_global", "uver_diffuse", "", "uver_tilted", 
 
 
 class Plane(NamedTuple):
-    """Degrees from the horizontal, and clockwise from north."""
+    """A plane's tilt in degrees from the horizontal, and its azimuth in degrees clockwise from north."""
 
     tilt: float
     azimuth: float
 
 
 class Transposed(NamedTuple):
+    """The beam, the ground's reflection and each model's sky diffuse irradiance on a plane, in W/m²."""
+
     beam: Floats
     ground: Floats
-    #: By model.
     sky: dict[str, Floats]
 
     def total(self, model: str) -> Floats:
+        """Add up the plane's irradiance by one model."""
         return self.beam + self.ground + self.sky[model]
 
 
 def components(values: Mapping[str, Floats], sun: SunPath, band: Band) -> tuple[Floats, Floats, Floats]:
-    """Global, beam normal and diffuse, none negative. Where one is missing, the other two give it.
+    """Complete the global, beam normal and diffuse irradiance, deriving a missing one from the other two.
 
-    All three are NaN where two are missing. A derived beam takes the sun to be at least 5° high, since
-    near the horizon it would be little but the instruments' errors, magnified.
+    None is negative, and all are NaN where two are missing. A derived beam takes the sun to be at least 5° high,
+    since near the horizon it would be little but the instruments' errors, magnified.
     """
     missing = np.full(len(sun.start), np.nan)
     total, beam, diffuse = (
@@ -76,6 +92,11 @@ def components(values: Mapping[str, Floats], sun: SunPath, band: Band) -> tuple[
     return total + unknown, beam + unknown, diffuse + unknown
 
 
+def _plane_columns(plane: Transposed) -> dict[str, Floats]:
+    return {"beam": plane.beam, "ground": plane.ground} | {model: plane.total(model) for model in plane.sky}
+
+
+@pandas_aware(_plane_columns, longest=HOUR)
 def transpose(
     values: Mapping[str, Floats],
     sun: SunPath,
@@ -84,15 +105,47 @@ def transpose(
     models: Sequence[str] = MODELS,
     albedo: Floats | None = None,
 ) -> Transposed:
-    """Irradiance on `plane` from the band's horizontal means over the intervals of `sun`, an hour at most.
+    """Model the irradiance on a tilted plane from the horizontal components.
 
-    The band's albedo serves where `albedo` gives none. With the sun down, every model's sky is isotropic.
+    Parameters
+    ----------
+    values : DataFrame or dict of ndarray
+        Means in W/m² over an hour at most: any two of `ghi`, `dni` and `dhi`, or `uver_global` and
+        `uver_diffuse`. Negative values count as 0.
+    sun : Site or SunPath
+        For a DataFrame, the site. For arrays, the sun over their intervals. With a `SunPath`, the result is never
+        a pandas object.
+    plane : Plane or tuple of float
+        The tilt from the horizontal and the azimuth clockwise from north, in degrees.
+    band : Band
+        `BROADBAND` or `ERYTHEMAL`.
+    models : sequence of str
+        The models of the sky's diffuse irradiance. `diffuse_ratio` describes them.
+    albedo : Series or ndarray, optional
+        The ground's measured reflectance, from 0 to 1. The band's own serves where this is NaN or not given.
+
+    Returns
+    -------
+    DataFrame or Transposed
+        In W/m², the `beam` on the plane, the `ground`'s reflection, and a column for each model with the plane's
+        total. All are NaN where two components are missing.
+
+    Notes
+    -----
+    The horizon is taken to be free and the ground to reflect evenly. With the sun down, every model's sky is
+    isotropic. The models were made for broadband irradiance, and their erythemal results have not been checked
+    against measurements.
+
+    References
+    ----------
+    Serrano et al. (2010), equations 1 to 3.
     """
     from pvlib.irradiance import aoi_projection, get_ground_diffuse
 
+    plane = Plane(*plane)
     total, beam, diffuse = components(values, sun, band)
     facing = np.maximum(aoi_projection(*plane, sun.points.zenith, sun.points.azimuth), 0)
-    direct = beam * sun.sunlit_mean(facing * (sun.points.zenith < 90))
+    direct = beam * sun.sunlit_mean(np.where(sun.points.zenith < 90, facing, 0.0))
     reflects = band.albedo if albedo is None else np.where(np.isnan(albedo), band.albedo, albedo)
     lit = (sun.zenith < 90) & (diffuse > 0)
     extra = band.extraterrestrial * sun.distance_factor * sun.daylight

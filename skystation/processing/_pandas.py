@@ -1,0 +1,60 @@
+"""The decorator that lets a function of arrays take and return pandas objects. It never imports pandas itself."""
+
+import functools
+import inspect
+import sys
+from collections.abc import Callable
+from typing import Any, ParamSpec, Protocol, TypeVar, cast, overload
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result", covariant=True)
+
+
+class _PandasObject(Protocol):
+    def to_numpy(self) -> Any: ...
+
+
+class PandasAware(Protocol[Arguments, Result]):
+    """How a type checker sees a decorated function."""
+
+    @overload
+    def __call__(self, first: _PandasObject, /, *args: Any, **kwargs: Any) -> Any: ...
+    @overload
+    def __call__(self, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result: ...
+
+
+def _is_pandas_call(arguments: tuple[Any, ...]) -> bool:
+    """Tell whether any argument is a pandas object. Values that come in a dict make it a call with arrays."""
+    pandas: Any = sys.modules.get("pandas")
+    if not hasattr(pandas, "DataFrame") or any(isinstance(argument, dict) for argument in arguments[:1]):
+        return False
+    kinds = (pandas.Series, pandas.DataFrame, pandas.Index)
+    return any(isinstance(argument, kinds) for argument in arguments)
+
+
+def pandas_aware(
+    table: Callable[[Any], Any] | None = None, *, shortest: int = 0, longest: int | None = None
+) -> Callable[[Callable[Arguments, Result]], PandasAware[Arguments, Result]]:
+    """Convert a function's pandas arguments by their annotations, and label its result. See `_frames.Call`.
+
+    `table` turns a result that is not yet columns or rows into either. `shortest` and `longest` bound the interval
+    of the measurements, in milliseconds.
+    """
+
+    def decorate(function: Callable[Arguments, Result]) -> PandasAware[Arguments, Result]:
+        @functools.wraps(function)
+        def adapted(*args: Any, **kwargs: Any) -> Any:
+            if not _is_pandas_call((*args, *kwargs.values())):
+                return function(*args, **kwargs)
+            from skystation.processing._frames import Call
+
+            call = Call(inspect.signature(function).bind(*args, **kwargs), shortest, longest)
+            result = cast(Any, function)(**call.arguments)
+            if call.keeps_records:
+                return result
+            annotation = (table or function).__annotations__["return"]
+            return call.labelled(table(result) if table else result, annotation)
+
+        return cast(PandasAware[Arguments, Result], adapted)
+
+    return decorate
