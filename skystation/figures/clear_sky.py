@@ -1,4 +1,4 @@
-"""Clear-sky hours and the A-B curve, after Larrañeta, Reno, Lillo-Bravo and Silva-Pérez."""
+"""Clear-sky hours and the A-B curve, after Larrañeta et al. (2017)."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -32,7 +32,18 @@ class DniDay(NamedTuple):
 
 
 def dni_days_figure(days: Sequence[DniDay]) -> Figure:
-    """Each day's DNI beside its A-B curve, with the clear hours shaded."""
+    """Draw each day's DNI beside its A-B curve, with the clear hours shaded.
+
+    Parameters
+    ----------
+    days : sequence of DniDay
+        One panel for each, with DNI in W/m² over hours of mean solar time.
+
+    Returns
+    -------
+    Figure
+        A matplotlib figure, which its ``savefig`` writes to a file.
+    """
     figure, panels = style.panels(len(days), 2, 2.6, sharex=True, sharey=True)
     for place, (axes, day) in enumerate(zip(panels, days, strict=True)):
         hour = np.asarray(day.hour, dtype=float)
@@ -64,20 +75,36 @@ def dni_days_figure(days: Sequence[DniDay]) -> Figure:
 
 
 def clear_hours_figure(date: ArrayLike, hour: ArrayLike, clear: ArrayLike) -> Figure:
-    """Every hour by its `date` (datetime64) and its start in mean solar time. Hours not given stay white.
+    """Draw the clear hours as a calendar. More than 400 days get a row for each year.
 
-    More than 400 days get a row for each year.
+    Parameters
+    ----------
+    date : array_like of datetime64
+        Each hour's solar day.
+    hour : array_like
+        Each hour's start in hours of mean solar time. Hours that are not given stay white.
+    clear : array_like of bool
+        Whether each hour is clear.
+
+    Returns
+    -------
+    Figure
+        A matplotlib figure, which its ``savefig`` writes to a file.
     """
-    days, start = np.asarray(date).astype("datetime64[D]"), np.asarray(hour, dtype=float)
+    days = np.asarray(date).astype("datetime64[D]")
+    start = np.asarray(hour, dtype=float)
+    # UTC hours begin this far from the whole hours of solar time.
     offset = (start[0] + 0.5) % 1 - 0.5
-    row, verdict = np.rint(start - offset).astype(int) % 24, np.asarray(clear, dtype=float)
+    row = np.rint(start - offset).astype(int) % 24
+    verdict = np.asarray(clear, dtype=float)
     yearly = np.ptp(days.astype(int)) > 400
     years = np.unique(days.astype("datetime64[Y]"))
     spans = np.c_[years, years + 1].astype(days.dtype) if yearly else np.array([[days.min(), days.max() + 1]])
     figure, panels = style.panels(len(spans), 1, min(1.3, 10 / len(spans)) if yearly else 2.9)
     colours = {"Not clear": "#c4cbd2", "Clear": style.VERMILION}
     for axes, (first, stop) in zip(panels, spans, strict=True):
-        own, cells = (days >= first) & (days < stop), np.full((24, (stop - first).astype(int)), np.nan)
+        own = (days >= first) & (days < stop)
+        cells = np.full((24, (stop - first).astype(int)), np.nan)
         cells[row[own], (days[own] - first).astype(int)] = verdict[own]
         left, right = style.date_numbers([first, stop]) - 0.5
         axes.imshow(
@@ -104,19 +131,33 @@ def clear_hours_figure(date: ArrayLike, hour: ArrayLike, clear: ArrayLike) -> Fi
 
 
 def ab_figure(a: ArrayLike, b: ArrayLike, bounds: Bounds | None = None) -> Figure:
-    """The distributions of daily A and B, and one against the other, with the `bounds` of a fit dashed."""
+    """Draw the distributions of the daily A and B, and one against the other.
+
+    Parameters
+    ----------
+    a, b : array_like
+        Each day's fitted A and B, which have no unit.
+    bounds : Bounds, optional
+        The bounds of the fit, which are drawn dashed.
+
+    Returns
+    -------
+    Figure
+        A matplotlib figure, which its ``savefig`` writes to a file.
+    """
     figure, (of_a, of_b, both) = style.panels(3, 3, 2.5)
     values = np.asarray(a, dtype=float), np.asarray(b, dtype=float)
     limits = (bounds.a_bounds, bounds.b_bounds) if bounds else ((), ())
     dashed: dict[str, Any] = {"color": style.INK, "linewidth": 0.8, "linestyle": "--"}
-    for axes, name, each, ends in zip((of_a, of_b), "AB", values, limits, strict=True):
+    lines = (both.axvline, both.axhline)
+    for axes, name, each, ends, line in zip((of_a, of_b), "AB", values, limits, lines, strict=True):
         span = np.r_[each, ends]
         axes.hist(
             each, 20, range=(span.min(), span.max()), color=style.BLUE, edgecolor="white", linewidth=0.5
         )
         for end in ends:
             axes.axvline(end, **dashed)
-            (both.axvline if name == "A" else both.axhline)(end, **dashed)
+            line(end, **dashed)
         axes.set(xlabel=f"{name} (dimensionless)", ylabel="Days")
         style.count_axis(axes, 5)
         style.heading(axes, f"Median {name}: {np.median(each):.3f}", "AB".index(name))
@@ -129,14 +170,27 @@ def ab_figure(a: ArrayLike, b: ArrayLike, bounds: Bounds | None = None) -> Figur
 
 
 def agreement_figure(table: Sequence[Agreement]) -> Figure:
-    """The share of hours called clear by their number of clear minutes, from `clearsky.minutes.compare`."""
-    rows, places = sorted(table), np.arange(len(table))
+    """Draw the share of hours called clear by their number of clear minutes, beside the paper's.
+
+    Parameters
+    ----------
+    table : sequence of Agreement
+        The result of `skystation.processing.clearsky.compare`.
+
+    Returns
+    -------
+    Figure
+        A matplotlib figure, which its ``savefig`` writes to a file.
+    """
+    rows = sorted(table)
+    places = np.arange(len(table))
     figure, (axes,) = style.panels(1, 1, 2.9)
     here = axes.bar(places - 0.2, [row.percent for row in rows], 0.4, color=style.BLUE)
     paper = axes.bar(places + 0.2, [row.paper_percent for row in rows], 0.4, color=style.PALE)
     axes.bar_label(here, ["" if np.isnan(row.percent) else f"{row.percent:.0f}" for row in rows], fontsize=8)
     axes.bar_label(paper, fontsize=8, color="0.35")
-    names = [f"{f'{r.fewest}–{r.most}' if r.most else 0}\n{r.hours:,} h" for r in rows]
+    ranges = [f"{row.fewest}–{row.most}" if row.most else "0" for row in rows]
+    names = [f"{minutes}\n{row.hours:,} h" for minutes, row in zip(ranges, rows, strict=True)]
     axes.set_xticks(places, names)
     axes.set(ylim=(0, 108), xlim=(-0.6, len(rows) - 0.4), ylabel="Hours called clear (%)")
     axes.set_xlabel("Clear minutes in the hour, by Reno and Hansen, and this site's number of such hours")

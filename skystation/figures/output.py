@@ -11,7 +11,7 @@ _METADATA: dict[str, dict[str, None]] = {"svg": {"Date": None}, "pdf": {"Creatio
 
 
 def render(figure: Figure, kind: str = "png", dpi: int = 130) -> bytes:
-    """`kind` is one of `FORMATS`."""
+    """Render a figure as the bytes of a file, whose `kind` is one of `FORMATS`."""
     buffer = io.BytesIO()
     figure.savefig(buffer, format=kind, dpi=dpi, metadata=_METADATA.get(kind))
     return buffer.getvalue()

@@ -13,9 +13,21 @@ _OUTCOMES = {"Passed": style.BLUE, "Untested": "#b8b8b8", "Failed": style.VERMIL
 
 
 def records_figure(edges: ArrayLike, counts: Mapping[str, ArrayLike], *, per: str = "month") -> Figure:
-    """A panel for each series, whose `counts` have a row for each bin: passed, untested and failed.
+    """Draw how many records passed, were untested and failed over time, in a panel for each series.
 
-    `edges` are the bins' limits, as datetime64 or UTC milliseconds. A bin is an hour, day or month, as `per` says.
+    Parameters
+    ----------
+    edges : array_like
+        The bins' limits, as datetime64 or milliseconds since 1970.
+    counts : dict of array_like
+        For each named series, a row for each bin: passed, untested and failed.
+    per : {"hour", "day", "month"}
+        What a bin is, for the axis's label.
+
+    Returns
+    -------
+    Figure
+        A matplotlib figure, which its ``savefig`` writes to a file.
     """
     limits = style.date_numbers(edges)
     columns = 1 if len(counts) <= 3 else 2

@@ -17,9 +17,21 @@ _SIDES = (("o", style.SKY), ("^", style.VERMILION))
 
 
 def functions_figure(skies: Mapping[str, tuple[MeasuredFunction, MeasuredFunction]]) -> Figure:
-    """A row for each named sky, from its gradation and its indicatrix, with the nearest group in black."""
+    """Draw measured gradations and indicatrices among the six standard functions, with the nearest in black.
+
+    Parameters
+    ----------
+    skies : dict of (MeasuredFunction, MeasuredFunction)
+        Each named sky's gradation and indicatrix, over angles in degrees.
+
+    Returns
+    -------
+    Figure
+        A matplotlib figure, which its ``savefig`` writes to a file.
+    """
     figure, panels = style.panels(2 * len(skies), 2, 2.75)
-    zenith, distance = np.linspace(0, 90, 91), np.linspace(0, 180, 121)
+    zenith = np.linspace(0, 90, 91)
+    distance = np.linspace(0, 180, 121)
     for row, (name, (gradation, indicatrix)) in enumerate(skies.items()):
         left, right = panels[2 * row : 2 * row + 2]
         _draw(left, gradation, zenith, cie.relative_gradations(zenith))
@@ -54,7 +66,9 @@ def _draw(axes: Axes, measured: MeasuredFunction, angles: np.ndarray, standard: 
     ):
         known = np.isfinite(value) & (value > 0)
         axes.scatter(
-            *(angle[known], value[known], size),
+            angle[known],
+            value[known],
+            size,
             marker=marker,
             facecolor=colour if dense else "none",
             edgecolor=colour,

@@ -19,7 +19,8 @@ Sun = tuple[float, float]
 
 # Viridis rises evenly in lightness and holds no red, so both it and the highlight suit colour-blind readers.
 # The highlight is hatched as well as coloured.
-_HIGHLIGHT, _HATCH = "#f76707", "///"
+_HIGHLIGHT = "#f76707"
+_HATCH = "///"
 _NO_DATA = "#e6e0d4"
 
 
@@ -34,7 +35,7 @@ def _panels(count: int, title: str) -> tuple[Figure, list[Axes]]:
 
 
 def _dome(axes: Axes, title: str, sun: Sun | None) -> None:
-    """The frame of a panel, whose coordinates are degrees from the zenith."""
+    """Draw the frame of a panel, whose coordinates are degrees from the zenith."""
     axes.set(xlim=(-101, 101), ylim=(-101, 101), aspect="equal")
     axes.set_axis_off()
     axes.set_title(title, fontsize=10)
@@ -43,7 +44,8 @@ def _dome(axes: Axes, title: str, sun: Sun | None) -> None:
     for name, x, y in (("N", 0, 96), ("E", -96, 0), ("S", 0, -97), ("W", 97, 0)):
         axes.text(x, y, name, ha="center", va="center")
     if sun and sun[1] >= 0:
-        distance, angle = 90 - sun[1], np.radians(sun[0])
+        distance = 90 - sun[1]
+        angle = np.radians(sun[0])
         place = -distance * np.sin(angle), distance * np.cos(angle)
         axes.plot(*place, marker="*", markersize=11, color="white", markeredgecolor="black", zorder=5)
 
@@ -75,9 +77,29 @@ def map_figure(
     label: str = "Luminance (cd/m²)",
     grey: bool = False,
 ) -> Figure:
-    """A 16-band map with the zenith's band hatched, and a scale both in `label` and relative to the zenith.
+    """Draw a sky in 16 bands, with the zenith's band hatched and a second scale relative to the zenith.
 
-    With a `sun` (azimuth and elevation in degrees) and a `sky_type`, that standard sky stands beside it.
+    Parameters
+    ----------
+    sky : SkyMap
+        The result of `luminance_map` or `grey_map`.
+    sun : tuple of float, optional
+        The sun's azimuth and elevation in degrees.
+    sky_type : int, optional
+        The CIE type, from 1 to 15, to draw beside it. It needs `sun`.
+    title, label : str
+        The figure's title, and the quantity and unit of its scale.
+    grey : bool
+        Whether to draw in shades of grey.
+
+    Returns
+    -------
+    Figure
+        A matplotlib figure, which its ``savefig`` writes to a file.
+
+    References
+    ----------
+    Rossini and Krenzinger (n.d.).
     """
     maps = [("Measured", sky)]
     if sun and sky_type:
@@ -122,8 +144,28 @@ def scan_figure(
     title: str = "",
     label: str = "Luminance (cd/m²)",
 ) -> Figure:
-    """A scan's 145 patches, NaN where missing, beside the standard sky scaled to them by the median ratio."""
-    measured, around = np.array(values, dtype=float), np.asarray(azimuth, dtype=float)
+    """Draw a scan's 145 patches, beside a standard sky that is scaled to them by the median ratio.
+
+    Parameters
+    ----------
+    values : array_like
+        The readings in the unit of `label`, with NaN where one is missing.
+    azimuth : array_like
+        The patches' azimuths in degrees.
+    sun : tuple of float, optional
+        The sun's azimuth and elevation in degrees.
+    sky_type : int, optional
+        The CIE type, from 1 to 15, to draw beside it. It needs `sun`.
+    title, label : str
+        The figure's title, and the quantity and unit of its scale.
+
+    Returns
+    -------
+    Figure
+        A matplotlib figure, which its ``savefig`` writes to a file.
+    """
+    measured = np.array(values, dtype=float)
+    around = np.asarray(azimuth, dtype=float)
     measured[~(np.isfinite(measured) & (measured > 0))] = np.nan
     if np.isnan(measured).all():
         raise InputError("the scan has no usable reading to draw")

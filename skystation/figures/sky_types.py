@@ -1,4 +1,4 @@
-"""Frequencies, coincidences and symmetry of sky types, after García, de Blas and Torres, and Ramirez-Cabrera.
+"""Frequencies, coincidences and symmetry of sky types, after García et al. (2020) and Ramirez-Cabrera (2023).
 
 Counts run from type 1 to 15, as `skystation.processing.sky.comparison` gives them.
 """
@@ -29,8 +29,9 @@ def _percent(counts: ArrayLike, of: ArrayLike | None = None) -> np.ndarray:
 
 
 def _bars(axes: Axes, places: np.ndarray, series: Sequence[np.ndarray]) -> list[Patch]:
-    """Bars side by side at each place. Returns the legend's handles."""
-    width, colours = 0.8 / len(series), [colour for colour, _ in style.looks(len(series))]
+    """Draw bars side by side at each place, and return the legend's handles."""
+    width = 0.8 / len(series)
+    colours = [colour for colour, _ in style.looks(len(series))]
     for number, (heights, colour) in enumerate(zip(series, colours, strict=True)):
         drawn = heights > 0
         axes.bar(places[drawn] + width * (number + 0.5) - 0.4, heights[drawn], width, color=colour)
@@ -45,7 +46,18 @@ def _divide_groups(axes: Axes) -> None:
 
 
 def frequency_figure(counts: Mapping[str, ArrayLike]) -> Figure:
-    """The share of skies of each type and each group, for each named series of 15 counts."""
+    """Draw the share of skies of each type and of each group.
+
+    Parameters
+    ----------
+    counts : dict of array_like
+        For each named series, its 15 counts from `frequencies`.
+
+    Returns
+    -------
+    Figure
+        A matplotlib figure, which its ``savefig`` writes to a file.
+    """
     figure, (types, groups) = style.panels(2, 2, 3.1, width_ratios=(5, 2.4))
     shares = [_percent(each) for each in counts.values()]
     handles = _bars(types, _TYPES, shares)
@@ -61,9 +73,23 @@ def frequency_figure(counts: Mapping[str, ArrayLike]) -> Figure:
 
 
 def season_figure(edges: ArrayLike, counts: ArrayLike) -> Figure:
-    """The three groups' shares between `edges`. `counts` has a row of three for each hour, day or month."""
+    """Draw the shares of overcast, intermediate and clear skies over time.
+
+    Parameters
+    ----------
+    edges : array_like
+        The limits of the hours, days or months, as datetime64 or milliseconds since 1970.
+    counts : array_like
+        A row of three counts for each of them.
+
+    Returns
+    -------
+    Figure
+        A matplotlib figure, which its ``savefig`` writes to a file.
+    """
     figure, (axes,) = style.panels(1, 1, 2.5)
-    limits, table = style.date_numbers(edges), np.asarray(counts)
+    limits = style.date_numbers(edges)
+    table = np.asarray(counts)
     tops = np.nan_to_num(_percent(table.cumsum(axis=1), table.sum(axis=1, keepdims=True))).T
     colours = ("#595959", style.ORANGE, style.SKY)
     style.stack(axes, limits, tops, colours)
@@ -82,7 +108,18 @@ class Coincidence(NamedTuple):
 
 
 def coincidence_figure(pairs: Sequence[Coincidence]) -> Figure:
-    """Each pair's coincidence matrix with the histogram of its differences. Up to four pairs fit."""
+    """Draw the coincidence matrix of pairs of classifications, each with the histogram of its differences.
+
+    Parameters
+    ----------
+    pairs : sequence of Coincidence
+        One to four pairs.
+
+    Returns
+    -------
+    Figure
+        A matplotlib figure, which its ``savefig`` writes to a file.
+    """
     if not 1 <= len(pairs) <= 4:
         raise ValueError(f"a figure holds one to four pairs, not {len(pairs)}")
     alone = len(pairs) == 1
@@ -108,7 +145,8 @@ def coincidence_figure(pairs: Sequence[Coincidence]) -> Figure:
     bar = figure.colorbar(grid[0, 0].collections[0], ax=list(grid[0]), pad=0.02)
     bar.ax.set_title("Skies", fontsize=9)
     ticks = [10**power for power in range(len(str(most)))]
-    ticks += [most] if most >= 2.5 * ticks[-1] else []
+    if most >= 2.5 * ticks[-1]:
+        ticks.append(most)
     bar.set_ticks(ticks, labels=[f"{tick:,}" for tick in ticks], fontsize=9)
     bar.ax.yaxis.set_minor_locator(NullLocator())
     return figure
@@ -134,7 +172,18 @@ def _matrix(axes: Axes, matrix: np.ndarray, scale: LogNorm, *, numbered: bool) -
 
 
 def symmetry_figure(skies: Mapping[str, tuple[ArrayLike, ArrayLike, ArrayLike]]) -> Figure:
-    """How the halves of the sky agree. Each named series gives the types of the whole, left and right."""
+    """Draw how well the types of the sky's two halves agree.
+
+    Parameters
+    ----------
+    skies : dict of (array_like, array_like, array_like)
+        For each named series, the types of the whole sky, the left half and the right half, with 0 for none.
+
+    Returns
+    -------
+    Figure
+        A matplotlib figure, which its ``savefig`` writes to a file.
+    """
     figure, (gaps, types) = style.panels(2, 1, 2.3)
     apart = [comparison.differences(comparison.coincidence(left, right)) for _, left, right in skies.values()]
     handles = _bars(gaps, np.arange(15), [_percent(each) for each in apart])
@@ -145,7 +194,9 @@ def symmetry_figure(skies: Mapping[str, tuple[ArrayLike, ArrayLike, ArrayLike]])
     for number, (share, handle) in enumerate(zip(shares, handles, strict=True)):
         # A type with no symmetric sky is marked, to tell it from one that never occurred.
         at = _TYPES[share == 0] + width * (number + 0.5) - 0.4
-        types.scatter(at, 0 * at, 12, marker="x", linewidth=1, color=handle.get_facecolor(), clip_on=False)
+        types.scatter(
+            at, np.zeros(len(at)), 12, marker="x", linewidth=1, color=handle.get_facecolor(), clip_on=False
+        )
     _divide_groups(types)
     types.set(xlabel="CIE type of the whole sky", ylabel="Symmetric skies (%)", ylim=(0, 100))
     style.heading(gaps, "Left against right", 0)

@@ -1,7 +1,8 @@
 """The look that the figures share. It is set on each object, so matplotlib's global settings stay untouched."""
 
+import math
 from collections.abc import Iterable, Sequence
-from itertools import cycle
+from itertools import cycle, islice
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,16 @@ from numpy.typing import ArrayLike
 #: Inches. Scaled to a journal's full page width, 10-point text comes out at about 8.
 WIDTH = 9.0
 #: Okabe and Ito's colours, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00"
-INK, GREY, PALE = "#222222", "#8c8c8c", "#d9d9d9"
+BLUE = "#0072b2"
+ORANGE = "#e69f00"
+GREEN = "#009e73"
+PURPLE = "#cc79a7"
+SKY = "#56b4e9"
+VERMILION = "#d55e00"
+#: Greys, from dark to light.
+INK = "#222222"
+GREY = "#8c8c8c"
+PALE = "#d9d9d9"
 #: For series in turn. The marker tells them apart in black and white.
 COLOURS = (BLUE, ORANGE, GREEN, PURPLE, INK, SKY)
 MARKERS = ("o", "s", "^", "D", "v", "P")
@@ -26,16 +35,16 @@ DENSE = 400
 
 
 def plain(text: str, longest: int = 48) -> str:
-    """Any text as a label of bounded length, in which ``$`` does not start a formula."""
+    """Make any text a label of bounded length, in which ``$`` does not start a formula."""
     text = "".join(character if character.isprintable() else " " for character in text)
-    if len(text) > longest:  # the end of a name is what tells it from its neighbours
+    if len(text) > longest:  # Cut the middle, since the end of a name tells it from its neighbours.
         text = f"{text[: longest // 2]}…{text[-(longest // 2 - 1) :]}"
     return text.replace("$", r"\$")
 
 
 def looks(count: int) -> list[tuple[str, str]]:
-    """A colour and a marker for each of `count` series."""
-    return [look for _, look in zip(range(count), cycle(zip(COLOURS, MARKERS, strict=True)), strict=False)]
+    """Pick a colour and a marker for each of `count` series."""
+    return list(islice(cycle(zip(COLOURS, MARKERS, strict=True)), count))
 
 
 def blank(height: float) -> Figure:
@@ -43,7 +52,7 @@ def blank(height: float) -> Figure:
 
 
 def dress(axes: Axes, grid: str = "y") -> Axes:
-    """Open at the top and right, with faint grid lines along `grid`: "x", "y", "both" or ""."""
+    """Open a panel at the top and right, and add faint grid lines along `grid`: "x", "y", "both" or ""."""
     axes.spines[["top", "right"]].set_visible(False)
     axes.tick_params(labelsize=9, length=3)
     axes.set_axisbelow(True)
@@ -54,11 +63,11 @@ def dress(axes: Axes, grid: str = "y") -> Axes:
 
 
 def panels(count: int, columns: int, row_height: float, **options: Any) -> tuple[Figure, list[Axes]]:
-    """`count` dressed panels in reading order. `options` go to `Figure.subplots`."""
+    """Make `count` dressed panels in reading order. `options` go to `Figure.subplots`."""
     if count < 1:
         raise ValueError("there is nothing to draw")
     columns = min(columns, count)
-    rows = -(-count // columns)
+    rows = math.ceil(count / columns)
     figure = blank(row_height * rows + 0.45)
     grid = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
     for place, spare in enumerate(grid[count:], count):
@@ -68,13 +77,13 @@ def panels(count: int, columns: int, row_height: float, **options: Any) -> tuple
 
 
 def heading(axes: Axes, text: str, place: int | None = None) -> None:
-    """A panel's title, already `plain`, after the letter for its `place` from 0."""
+    """Set a panel's title, which is already `plain`, after the letter for its `place` from 0."""
     letter = "" if place is None else f"({chr(ord('a') + place % 26)}) "
     axes.set_title(letter + text, loc="left", fontsize=10)
 
 
 def legend(figure: Figure, handles: Sequence[Artist], labels: Iterable[str]) -> None:
-    """One legend above all panels, in as many rows as its labels need."""
+    """Put one legend above all panels, in as many rows as its labels need."""
     texts = [plain(label) for label in labels]
     widths = [len(text) + 9 for text in texts]  # in characters, with the handle
     columns = len(texts) if sum(widths) <= 120 else max(1, 120 // max(widths))
@@ -87,16 +96,17 @@ def count_axis(axes: Axes, ticks: int = 4) -> None:
 
 
 def date_numbers(time: ArrayLike) -> np.ndarray:
-    """Matplotlib's dates, from datetime64 or UTC milliseconds."""
+    """Convert datetime64 or UTC milliseconds to matplotlib's dates."""
     return np.asarray(dates.date2num(np.asarray(time).astype("datetime64[ms]")))
 
 
 def date_axis(axes: Axes, first: float, last: float) -> None:
-    """Dates along x, from `first` to `last` of `date_numbers`."""
+    """Put dates along x, from `first` to `last` of `date_numbers`."""
     locator: dates.DateLocator = dates.AutoDateLocator("UTC", minticks=4, maxticks=14)
     formatter: Any = dates.ConciseDateFormatter(locator, "UTC")
     if last - first <= 8:
-        locator, formatter = dates.DayLocator(tz="UTC"), dates.DateFormatter("%Y-%m-%d", "UTC")
+        locator = dates.DayLocator(tz="UTC")
+        formatter = dates.DateFormatter("%Y-%m-%d", "UTC")
     axes.set_xlim(first, last)
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(formatter)
@@ -104,27 +114,32 @@ def date_axis(axes: Axes, first: float, last: float) -> None:
 
 
 def stack(axes: Axes, edges: np.ndarray, tops: np.ndarray, colours: Iterable[str]) -> None:
-    """Stacked bars between `edges`, from each layer's running total. A layer is one shape, however many bins."""
-    for top, bottom, colour in zip(tops, [0 * tops[0], *tops[:-1]], colours, strict=True):
+    """Stack bars between `edges`, from each layer's running total. Each layer is drawn as one shape."""
+    for top, bottom, colour in zip(tops, [np.zeros_like(tops[0]), *tops[:-1]], colours, strict=True):
         axes.stairs(top, edges, baseline=bottom, fill=True, color=colour, linewidth=0)
-    if len(edges) <= 130:
+    if len(edges) <= 130:  # White lines part the bars, while they are wide enough for that.
         heights = np.minimum(tops[-1, :-1], tops[-1, 1:])[:, None] * [0, 1, np.nan]
         axes.plot(edges[1:-1].repeat(3), heights.ravel(), color="white", linewidth=0.7, solid_capstyle="butt")
 
 
 def bin_axis(axes: Axes, edges: np.ndarray, ticks: int) -> None:
-    """Hours, days or months along x, between `edges` of `date_numbers`. A label stands under its bin's middle."""
-    length, starts = edges[1] - edges[0], dates.num2date(edges[:-1] + 1e-6, "UTC")
+    """Label hours, days or months along x, under the middles of the bins between `edges` of `date_numbers`."""
+    length = edges[1] - edges[0]  # In days.
+    starts = dates.num2date(edges[:-1] + 1e-6, "UTC")
     if length > 27:
-        forms, places = ("%b", "%Y"), [12 * start.year + start.month - 1 for start in starts]
+        forms = ("%b", "%Y")
+        places = [12 * start.year + start.month - 1 for start in starts]
     elif length > 0.9:
-        forms, places = ("%d", "%b %Y"), list(range(len(starts)))
+        forms = ("%d", "%b %Y")
+        places = list(range(len(starts)))
     else:
-        forms, places = ("%H h", "%Y-%m-%d"), [start.hour for start in starts]
+        forms = ("%H h", "%Y-%m-%d")
+        places = [start.hour for start in starts]
     steps = (1, 2, 3, 7, 14) if 0.9 < length <= 27 else (1, 2, 3, 6, 12, 24, 60)
     step = next((each for each in steps if len(starts) <= each * ticks), len(starts) // ticks + 1)
     shown = [number for number, place in enumerate(places) if place % step == 0] or [0]
-    labels, previous = [], ""
+    labels = []
+    previous = ""
     for number in shown:
         fine, coarse = (starts[number].strftime(form) for form in forms)
         labels.append(fine if coarse == previous else f"{fine}\n{coarse}")
@@ -134,14 +149,14 @@ def bin_axis(axes: Axes, edges: np.ndarray, ticks: int) -> None:
 
 
 def day_axis(axes: Axes, hours: ArrayLike) -> None:
-    """Mean solar time along x, over the `hours` that matter and evenly about noon."""
+    """Put mean solar time along x, over the `hours` that matter and evenly about noon."""
     reach = min(np.ceil(np.abs(np.asarray(hours, dtype=float) - 12).max(initial=2)) + 1, 12)
     axes.set_xticks(np.arange(0, 25, 3 if reach > 6 else 2))
     axes.set_xlim(12 - reach, 12 + reach)
 
 
 def broken_at_gaps(x: ArrayLike, y: ArrayLike, longest: float) -> tuple[np.ndarray, np.ndarray]:
-    """A line's points, with NaN wherever x steps by more than `longest`, so that no line crosses a gap."""
+    """Insert NaN in a line wherever x steps by more than `longest`, so that no line crosses a gap."""
     xs, ys = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
     gaps = np.flatnonzero(np.diff(xs) > longest) + 1
     return np.insert(xs, gaps, np.nan), np.insert(ys, gaps, np.nan)

@@ -1,4 +1,4 @@
-"""Modelled against measured irradiance on tilted planes, after the Valencia study of tilted UVER."""
+"""Modelled against measured irradiance on tilted planes, after Serrano et al. (2010)."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -24,15 +24,30 @@ def model_label(model: str) -> str:
 
 
 def scatter_figure(planes: Mapping[str, tuple[str, ArrayLike, ArrayLike]], *, quantity: str = "") -> Figure:
-    """A panel for each named plane, from a model's name, the measured values and the modelled ones, in W/m²."""
+    """Draw modelled against measured irradiance with the model's scores, in a panel for each plane.
+
+    Parameters
+    ----------
+    planes : dict of (str, array_like, array_like)
+        For each named plane, a model's name, the measured values and the modelled ones, in W/m².
+    quantity : str
+        What the axes call the values.
+
+    Returns
+    -------
+    Figure
+        A matplotlib figure, which its ``savefig`` writes to a file.
+    """
     columns = 2 if len(planes) in (2, 4) else 3
     figure, panels = style.panels(len(planes), columns, 3.5 if columns == 2 or len(planes) == 1 else 3.1)
     binned = max(np.size(measured) for _, measured, _ in planes.values()) > MOST_POINTS
     hexagons: list[PolyCollection] = []
     for place, (axes, (name, (model, *values))) in enumerate(zip(panels, planes.items(), strict=True)):
         pairs = np.array(values, dtype=float)
-        measured, modelled = pairs = pairs[:, np.isfinite(pairs).all(axis=0)]
-        low, top = pairs.min(initial=0), pairs.max(initial=0) * 1.05 or 1
+        pairs = pairs[:, np.isfinite(pairs).all(axis=0)]
+        measured, modelled = pairs
+        low = pairs.min(initial=0)
+        top = pairs.max(initial=0) * 1.05 or 1
         if binned:
             extent = (low, top, low, top)
             hexagons.append(
@@ -42,7 +57,7 @@ def scatter_figure(planes: Mapping[str, tuple[str, ArrayLike, ArrayLike]], *, qu
             size, alpha = (20, 0.9) if len(measured) < 100 else (6, 0.45)
             dense = len(measured) > style.DENSE
             axes.scatter(
-                pairs[0], pairs[1], s=size, color=style.BLUE, alpha=alpha, linewidth=0, rasterized=dense
+                measured, modelled, s=size, color=style.BLUE, alpha=alpha, linewidth=0, rasterized=dense
             )
         axes.plot([low, top], [low, top], color=style.INK, linewidth=0.7)
         style.dress(axes, "both").set(xlim=(low, top), ylim=(low, top), aspect="equal")
@@ -69,20 +84,33 @@ def scatter_figure(planes: Mapping[str, tuple[str, ArrayLike, ArrayLike]], *, qu
 
 
 def errors_figure(planes: Mapping[str, Sequence[Score]]) -> Figure:
-    """MBD, MAD and RMSD of each model on each named plane, from `tilt.evaluation.evaluate`."""
+    """Draw the MBD, MAD and RMSD of each model on each plane.
+
+    Parameters
+    ----------
+    planes : dict of sequence of Score
+        For each named plane, the result of `evaluate`, in % of the measured mean.
+
+    Returns
+    -------
+    Figure
+        A matplotlib figure, which its ``savefig`` writes to a file.
+    """
     scores = [score for each in planes.values() for score in each if score.samples]
     models = list(dict.fromkeys(score.model for score in scores))
     skies = [sky for sky in ("all", "clear") if any(score.sky == sky for score in scores)]
     figure, panels = style.panels(3 * len(skies), 3, 0.9 + 0.22 * len(models), sharex="col", sharey=True)
     looks = style.looks(len(planes))
     for place, axes in enumerate(panels):
-        sky, measure = skies[place // 3], ("mbd", "mad", "rmsd")[place % 3]
+        sky = skies[place // 3]
+        measure = ("mbd", "mad", "rmsd")[place % 3]
         for row in range(0, len(models), 2):
             axes.axhspan(row - 0.5, row + 0.5, color="0.955", linewidth=0, zorder=0)
         for number, (each, (colour, marker)) in enumerate(zip(planes.values(), looks, strict=True)):
             own = [score for score in each if score.sky == sky and score.samples]
             shift = 0.6 * ((number + 0.5) / len(planes) - 0.5)
-            x, y = [getattr(s, measure) for s in own], [models.index(s.model) + shift for s in own]
+            x = [getattr(score, measure) for score in own]
+            y = [models.index(score.model) + shift for score in own]
             axes.plot(x, y, linestyle="", marker=marker, markersize=4.5, color=colour, clip_on=False)
         axes.yaxis.grid(False)
         style.dress(axes, "x").tick_params(axis="y", length=0)

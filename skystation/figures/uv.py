@@ -25,16 +25,30 @@ class UvDays(NamedTuple):
 
 
 def uv_days_figure(sensors: Mapping[str, UvDays]) -> Figure:
-    """Each named sensor's daily dose and highest UV index. An incomplete day has an open marker."""
+    """Draw the daily erythemal dose and the highest UV index. An incomplete day has an open marker.
+
+    Parameters
+    ----------
+    sensors : dict of UvDays
+        Each named sensor's days, with doses in J/m².
+
+    Returns
+    -------
+    Figure
+        A matplotlib figure, which its ``savefig`` writes to a file.
+    """
     figure, (dose, peak) = style.panels(2, 1, 2.4, sharex=True)
     every = np.concatenate([style.date_numbers(days.date) for days in sensors.values()])
-    size = 30 if np.ptp(every) < 100 else 10 if np.ptp(every) < 800 else 4
+    span = np.ptp(every)
+    size = int(np.select([span < 100, span < 800], [30, 10], 4))
     handles = {}
     for (name, days), (colour, marker) in zip(sensors.items(), style.looks(len(sensors)), strict=True):
         faces = [colour if whole else "none" for whole in np.asarray(days.complete).tolist()]
         for axes, values in ((dose, np.asarray(days.dose) / 1000), (peak, days.peak_uv_index)):
             axes.scatter(
-                *(style.date_numbers(days.date), values, size),
+                style.date_numbers(days.date),
+                values,
+                size,
                 marker=marker,
                 facecolor=faces,
                 edgecolor=colour,
@@ -51,18 +65,31 @@ def uv_days_figure(sensors: Mapping[str, UvDays]) -> Figure:
         axes.set_ylim(0, axes.dataLim.y1 * 1.1 or 1)
     dose.set(ylabel="Daily dose (kJ/m²)")
     peak.set(ylabel="Highest UV index", xlabel="Date")
-    margin = max(0.5, np.ptp(every) / 100)
+    margin = max(0.5, span / 100)
     style.date_axis(peak, every.min() - margin, every.max() + margin)
     style.legend(figure, list(handles.values()), handles)
     return figure
 
 
 def uv_day_figure(sensors: Mapping[str, tuple[ArrayLike, ArrayLike]]) -> Figure:
-    """One day's UV index, from each named sensor's hours of mean solar time and UVER in W/m²."""
+    """Draw the UV index through one day.
+
+    Parameters
+    ----------
+    sensors : dict of (array_like, array_like)
+        For each named sensor, hours of mean solar time and UVER in W/m².
+
+    Returns
+    -------
+    Figure
+        A matplotlib figure, which its ``savefig`` writes to a file.
+    """
     figure, (axes,) = style.panels(1, 1, 3.1)
-    handles, lit = [], []
+    handles = []
+    lit = []
     for (hour, uver), (colour, marker) in zip(sensors.values(), style.looks(len(sensors)), strict=True):
-        hours, index = np.asarray(hour, dtype=float), uv_index(uver)
+        hours = np.asarray(hour, dtype=float)
+        index = uv_index(uver)
         step = float(np.median(np.diff(hours))) if len(hours) > 1 else 0
         line = style.broken_at_gaps(hours, index, max(0.26, 1.5 * step))
         look: dict[str, Any] = {

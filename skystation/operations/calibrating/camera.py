@@ -31,7 +31,8 @@ from skystation.storage.sky_records import read_brackets, read_scans, span_of
 T = TypeVar("T")
 
 #: Frames, and pairs of a bracket and a scan, beyond which a period is sampled.
-MOST_FRAMES, MOST_PAIRS = 120, 500
+MOST_FRAMES = 120
+MOST_PAIRS = 500
 #: How far a bracket may be from the middle of a scan.
 SIMULTANEOUS = 5 * times.MINUTE
 
@@ -53,13 +54,13 @@ class Geometry:
 
 
 def _spread(items: Sequence[T], most: int) -> list[T]:
-    """At most `most` of the items, in order. They are drawn by lot, as a stride could keep to one hour of the day."""
+    """Draw at most `most` of the items by lot, and keep their order. A stride could keep to one hour of the day."""
     chosen = np.random.default_rng(0).permutation(len(items))[:most]
     return [items[index] for index in sorted(chosen)]
 
 
 def _sighting(frame: TimedFrame) -> tuple[tuple[float, float] | None, tuple[int, int]]:
-    """Where the sun seems to be in a frame, and the frame's width and height."""
+    """Find where the sun seems to be in a frame, and give the frame's width and height."""
     if frame.format == "raw":
         raw = decode_raw(frame.path, None, _SEARCHED_SIZE)
         return find_sun(raw.frame.signal.min(axis=0), raw.window), (raw.width, raw.height)
@@ -84,7 +85,9 @@ def find_geometry(
         raise InputError(
             f"no frame was taken with the sun above {LOWEST_SUN:g}°: check the times and the site"
         )
-    seen, sizes, notes = {}, Counter[tuple[int, int]](), []
+    seen = {}
+    sizes = Counter[tuple[int, int]]()
+    notes = []
     for frame in daylight:
         try:
             spot, size = _sighting(frame)
@@ -94,8 +97,10 @@ def find_geometry(
         sizes[size] += 1
         if spot:
             seen[frame] = spot
-    if len(sizes) != 1:
-        raise InputError("the frames differ in size, so no one circle fits them" if sizes else notes[0])
+    if not sizes:
+        raise InputError(notes[0])
+    if len(sizes) > 1:
+        raise InputError("the frames differ in size, so no one circle fits them")
     sun = solar_position([frame.time for frame in seen], *site)
     track = (list(seen.values()), sun.azimuth, sun.elevation, next(iter(sizes)))
 
@@ -120,7 +125,7 @@ def find_geometry(
 def timed_files(
     paths: Sequence[Path], zone: tzinfo | None, notes: list[str] | None = None
 ) -> list[TimedFrame]:
-    """Frames with the times that their names or their EXIF data give. Any remark is added to `notes`."""
+    """Date frames by their names or their EXIF data. Any remark is added to `notes`."""
     described = [read_frame_info(path) for path in paths]
     if notes is not None:
         notes += zone_notes(described, zone)
@@ -141,7 +146,7 @@ def timed_files(
 def stored_frames(
     config: Config, database: Database, instrument: str, start: int, stop: int
 ) -> list[TimedFrame]:
-    """The shortest exposure, where the sun is smallest, of a sample of the archive's brackets."""
+    """Pick the shortest exposure, where the sun is smallest, of a sample of the archive's brackets."""
     chosen = []
     with database.read() as connection:
         trusted = brackets.c.flags.op("&")(int(Flag.CLOCK_WRONG)) == 0
@@ -151,14 +156,14 @@ def stored_frames(
                 chosen.append(min(kept, key=lambda frame: (frame.format != "raw", frame.exposure)))
     if not chosen:
         raise InputError(f'the archive has no frames from "{instrument}" in that period')
-    raw = [frame for frame in chosen if frame.format == "raw"]  # the merges use RAW wherever there is any
+    raw = [frame for frame in chosen if frame.format == "raw"]  # Merges use RAW wherever there is any.
     return [
         TimedFrame(config.storage.images / frame.path, frame.format, frame.time) for frame in raw or chosen
     ]
 
 
 def choose_instrument(book: CalibrationHistory, kind: str, name: str | None, option: str) -> str:
-    """`name`, or the station's only instrument of this kind ("camera" or "scanner")."""
+    """Check `name`, or find the station's only instrument of this kind, "camera" or "scanner"."""
     known = [
         each
         for each, quantity in book.signals()
@@ -174,7 +179,7 @@ def choose_instrument(book: CalibrationHistory, kind: str, name: str | None, opt
 def find_scale(
     config: Config, database: Database, camera: str, scanner: str, start: int, stop: int
 ) -> ScaleFit:
-    """The camera's `scale`, from its stored merges and the scanner's scans of the same skies."""
+    """Find the camera's `scale` from its stored merges and the scanner's scans of the same skies."""
     pairs = []
     with database.read() as connection:
         book = CalibrationHistory(connection)
@@ -186,10 +191,8 @@ def find_scale(
             apart = {abs((scan.time + scan.end) // 2 - time): scan for scan in near if scan.luminance}
             if not apart or min(apart) > SIMULTANEOUS:
                 continue
-            scan, row = (
-                apart[min(apart)],
-                connection.execute(sa.select(merges).where(span_of(merges, time, time + 1, camera))).one(),
-            )
+            scan = apart[min(apart)]
+            row = connection.execute(sa.select(merges).where(span_of(merges, time, time + 1, camera))).one()
             entry = book.at(scanner, "", scan.time)
             mounting: ScannerCalibration = entry.model if entry else ScannerCalibration()
             readings = np.array(scan.luminance, dtype=float)

@@ -17,7 +17,7 @@ _DIAGNOSTICS = ("status", "body_temperature")
 
 
 def parse_changes(pairs: Sequence[str]) -> dict[str, Any]:
-    """``KEY=VALUE`` texts, whose values are written as in the configuration. A bare word needs no quotes."""
+    """Read ``KEY=VALUE`` texts, whose values are written as in the configuration. A bare word needs no quotes."""
     changes = {}
     for pair in pairs:
         key, equals, text = (part.strip() for part in pair.partition("="))
@@ -31,12 +31,17 @@ def parse_changes(pairs: Sequence[str]) -> dict[str, Any]:
 
 
 def _nested(changes: dict[str, Any], current: dict[str, Any]) -> dict[str, Any]:
-    """``shadow_band.width`` changes one key of that table, and keeps the others."""
+    """Expand dotted keys, so that ``shadow_band.width`` changes one key of that table and keeps the others."""
     nested: dict[str, Any] = {}
     for key, value in changes.items():
         table, dot, inner = key.partition(".")
         before = nested.get(table, current.get(table))
-        nested[table] = (before if isinstance(before, dict) else {}) | {inner: value} if dot else value
+        if not dot:
+            nested[key] = value
+        elif isinstance(before, dict):
+            nested[table] = before | {inner: value}
+        else:
+            nested[table] = {inner: value}
     return nested
 
 
@@ -68,7 +73,7 @@ def add_dated(
     with bench.database.write() as connection:
         declared = set(CalibrationHistory(connection).signals())
         for signal in bench.config.signals():
-            if (signal.instrument, signal.quantity) not in declared:  # the daemon has not run with it yet
+            if (signal.instrument, signal.quantity) not in declared:  # The daemon has not run with it yet.
                 declare(connection, signal)
         book = CalibrationHistory(connection)
         quantity = _signal(book, instrument, quantity)
@@ -98,6 +103,6 @@ def add_dated(
 
 
 def reprocess_hint(start: int, stop: int) -> str:
-    """The command that brings a period's stored values up to date."""
+    """Write the command that brings a period's stored values up to date."""
     first = f" --start {times.iso(start)}" if start > times.BEGINNING else ""
     return f"skystation reprocess{first}" + (f" --end {times.iso(stop)}" if stop < times.END else "")

@@ -19,7 +19,8 @@ from skystation.storage.schema.core import scans as scans_table
 from skystation.storage.sky_records import read_scans, span_of
 
 #: The period that is read if one end or both are left open, and the longest that may be asked for.
-USUAL_PERIOD, LONGEST_PERIOD = 7 * times.DAY, 62 * times.DAY
+USUAL_PERIOD = 7 * times.DAY
+LONGEST_PERIOD = 62 * times.DAY
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class ScannerFinding:
     orientation: Orientation
     #: What was in force at `valid_from`.
     before: ScannerCalibration
-    #: Of the scans that were read.
+    #: The times of the first and the last scan that were read.
     first: int
     last: int
     valid_from: int
@@ -46,8 +47,9 @@ def calibrate_scanner(
     valid_from: int | None = None,
     dry_run: bool = False,
 ) -> ScannerFinding:
-    """By default the latest week is read, and the calibration holds from its first scan.
+    """Find a scanner's orientation from its stored scans, and store it as a calibration.
 
+    By default the latest week is read, and the calibration holds from its first scan.
     Raises `InputError`, and stores nothing, if the evidence is weak.
     """
     with database.read() as connection:
@@ -57,7 +59,9 @@ def calibrate_scanner(
     sun = solar_position(scan_middles(scans), config.site.latitude, config.site.longitude)
     found = find_orientation(scan_values(scans, config), sun.azimuth, sun.elevation)
 
-    first, last, number = scans[0].time, scans[-1].time, None
+    first = scans[0].time
+    last = scans[-1].time
+    number = None
     if not dry_run:
         note = f"{found.scans} clear scans, {times.iso(first)} to {times.iso(last)}; scatter {found.scatter:.1f}°"
         changes = {"azimuth_origin": found.azimuth_origin, "direction": found.direction}
@@ -87,7 +91,9 @@ def _read(
         name: (first, last) for name, first, last in connection.execute(query.group_by(columns.instrument))
     }
     if not spans:
-        raise InputError("the station has no scans" + ("" if start is stop is None else " in this period"))
+        raise InputError(
+            "the station has no scans" + ("" if start is None and stop is None else " in this period")
+        )
     if instrument is None and len(spans) == 1:
         (instrument,) = spans
     if instrument is None or instrument not in spans:

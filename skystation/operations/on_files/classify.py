@@ -15,7 +15,7 @@ from skystation.formats.eko import EkoFile
 from skystation.formats.hints import Hints
 from skystation.formats.sky_table import ScanSet, read_sky_table
 from skystation.formats.tables.notes import Notes
-from skystation.operations.on_files.classify_picture import classify_image, is_image
+from skystation.operations.on_files.classify_picture import classify_image, is_image, sun_unknown
 from skystation.operations.on_files.scan_evidence import IrradianceFiles, OrientationCheck, picture_warning
 from skystation.processing.sky.cie import angular_distance
 from skystation.processing.sky.classify import classify_scans
@@ -42,6 +42,8 @@ Site = tuple[float | None, float | None]
 
 @dataclass(frozen=True)
 class Request:
+    """The options of `skystation classify`."""
+
     hints: Hints = field(default_factory=Hints)
     #: Empty for all that apply.
     methods: Sequence[str] = ()
@@ -57,14 +59,15 @@ class Request:
 
 
 def classify_file(path: Path, request: Request, notes: list[str]) -> Iterator[Row]:
-    """Rows of `COLUMNS`. What the user should know is added to `notes`."""
+    """Yield rows of `COLUMNS` for a file. What the user should know is added to `notes`."""
     if is_image(path):
         yield from _picture(path, request, notes)
         return
     methods = [method for method in request.methods or SCAN_METHODS if method in SCAN_METHODS]
     if not methods:
         raise InputError(f"{path}: rmse is for pictures; a scan's methods are {', '.join(SCAN_METHODS)}")
-    remarks, hints = Notes(), request.hints
+    remarks = Notes()
+    hints = request.hints
     if len(methods) < len(request.methods):
         remarks.add("rmse is left out, as it is for pictures")
     if identify(path) is EKO:
@@ -105,7 +108,10 @@ def _picture(path: Path, request: Request, notes: list[str]) -> Iterator[Row]:
 
 
 def eko_sets(eko: EkoFile, hints: Hints, scanner: Layout) -> Iterator[tuple[ScanSet, Site]]:
-    """The sun columns, which are for a sweep's start, serve if the header has no site or contradicts them."""
+    """Yield an EKO file's scans in sets, each with the site that its header gives.
+
+    The file's sun columns are for a sweep's start. They are kept only if the header has no site or contradicts them.
+    """
     described = ((scan, eko.sun_of(scan) or (np.nan, np.nan)) for scan in eko)
 
     def kind(entry: tuple[Scan, object]) -> tuple[Site, list[str]]:
@@ -113,7 +119,8 @@ def eko_sets(eko: EkoFile, hints: Hints, scanner: Layout) -> Iterator[tuple[Scan
 
     for (site, quantities), run in groupby(described, kind):
         while entries := list(islice(run, _SCANS_AT_ONCE)):
-            scans, sun = [scan for scan, _ in entries], np.array([sun for _, sun in entries])
+            scans = [scan for scan, _ in entries]
+            sun = np.array([sun for _, sun in entries])
             values = {q: np.array([getattr(scan, q) for scan in scans], float) for q in quantities}
             starts: list[int | None] = [scan.time for scan in scans]
             middles: list[int | None] = [(scan.time + scan.end) // 2 for scan in scans]
@@ -126,23 +133,25 @@ def eko_sets(eko: EkoFile, hints: Hints, scanner: Layout) -> Iterator[tuple[Scan
             yield ScanSet(scanner, values, [""] * len(scans), starts, middles, *sun.T), site
 
 
+def given_site(hints: Hints, stated: Site) -> tuple[float, float] | None:
+    """Take the latitude and longitude from the options, or else from the file. None if either is unknown."""
+    latitude = stated[0] if hints.latitude is None else hints.latitude
+    longitude = stated[1] if hints.longitude is None else hints.longitude
+    return None if latitude is None or longitude is None else (latitude, longitude)
+
+
 def _sun(scans: ScanSet, site: Site, request: Request, path: Path) -> tuple[Floats, Floats]:
-    """From ``--sun``, or else the file's columns, or else the time and the site."""
-    hints, count = request.hints, len(scans.ids)
-    unknown = np.isnan(scans.sun_azimuth + scans.sun_elevation)
+    """Place the sun by ``--sun``, or else by the file's columns, or else by the time and the site."""
     if request.sun:
-        return np.full(count, request.sun[0]), np.full(count, request.sun[1])
-    latitude = site[0] if hints.latitude is None else hints.latitude
-    longitude = site[1] if hints.longitude is None else hints.longitude
-    middles = [hints.moment() if middle is None else middle for middle in scans.middles]
-    lacking = ["--time"] * (None in middles) + ["--latitude and --longitude"] * (
-        None in (latitude, longitude)
-    )
-    if lacking or latitude is None or longitude is None:
+        return np.full(len(scans.ids), request.sun[0]), np.full(len(scans.ids), request.sun[1])
+    unknown = np.isnan(scans.sun_azimuth + scans.sun_elevation)
+    place = given_site(request.hints, site)
+    middles = [request.hints.moment() if middle is None else middle for middle in scans.middles]
+    if place is None or None in middles:
         if unknown.all():
-            raise InputError(f"{path} does not say where the sun is: give --sun, or {' with '.join(lacking)}")
+            raise sun_unknown(path, has_time=None not in middles, has_site=place is not None)
         return scans.sun_azimuth % 360, scans.sun_elevation
-    computed = solar_position(np.array(middles), latitude, longitude)
+    computed = solar_position(np.array(middles), *place)
     return (
         np.where(unknown, computed.azimuth, scans.sun_azimuth % 360),
         np.where(unknown, computed.elevation, scans.sun_elevation),
@@ -172,11 +181,13 @@ def _classify(
     path: Path,
     remarks: Notes,
 ) -> Iterator[Row]:
-    layout, parameters = scans.layout, request.parameters
+    layout = scans.layout
+    parameters = request.parameters
     dhi = np.full(len(scans.ids), np.nan) if diffuse is None else diffuse.mean
     for start in range(0, len(scans.ids), _SCANS_AT_ONCE):
         part = slice(start, start + _SCANS_AT_ONCE)
-        azimuth, elevation = sun[0][part], sun[1][part]
+        azimuth = sun[0][part]
+        elevation = sun[1][part]
         values = {quantity: readings[part] for quantity, readings in scans.values.items()}
         checks = check_scans(
             values,
@@ -188,7 +199,7 @@ def _classify(
             diffuse=None if diffuse is None else Diffuse._make(column[part] for column in diffuse),
         )
         usable = {quantity: check.values for quantity, check in checks.items()}
-        if layout is request.scanner and not start:
+        if layout is request.scanner and start == 0:
             first = next(iter(usable.values()))
             if warning := request.orientation.warning(first, layout, azimuth, elevation):
                 remarks.add(warning)
@@ -204,15 +215,14 @@ def _classify(
             scans.ids[part],
             strict=True,
         ):
-            yield from _rows(
-                request.hints.moment() if time is None else time,
-                position,
-                answers,
-                found,
-                measured,
-                path,
-                name,
-            )
+            moment = request.hints.moment() if time is None else time
+            yield from _rows(moment, position, answers, found, measured, path, name)
+
+
+def _check_cells(check: ScanCheck) -> Row:
+    integral = None if check.integral is None else float(f"{check.integral:.6g}")
+    outcome = (verdict(check.tested, check.failed), named_tests(check.failed))
+    return (check.lz_dv, check.lz_dv_type, check.lz_dv_ambiguous, check.used, *outcome, integral)
 
 
 def _rows(
@@ -224,24 +234,9 @@ def _rows(
     path: Path,
     name: str,
 ) -> Iterator[Row]:
-    stamp, place = (
-        times.iso_or_none(time),
-        (round(sun[0], 2), round(sun[1], 2), str(path), name),
-    )
-    shared = {
-        c.quantity: (
-            *(
-                c.lz_dv,
-                c.lz_dv_type,
-                c.lz_dv_ambiguous,
-                c.used,
-                verdict(c.tested, c.failed),
-                named_tests(c.failed),
-            ),
-            *(c.integral and float(f"{c.integral:.6g}"), round(dhi, 3), *place),
-        )
-        for c in checks
-    }
+    stamp = times.iso_or_none(time)
+    of_scan = (round(dhi, 3), round(sun[0], 2), round(sun[1], 2), str(path), name)
+    shared = {check.quantity: (*_check_cells(check), *of_scan) for check in checks}
     for a in answers:
         yield (
             *(stamp, a.quantity, a.method, a.region, a.sky_type, a.reason, a.fits, a.misfit, a.residual),

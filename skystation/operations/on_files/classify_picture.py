@@ -26,8 +26,18 @@ class ClassifiedImage:
 
 
 def is_image(path: Path) -> bool:
-    """Whether a file is a picture or a camera frame, and so no table of readings."""
+    """Tell whether a file is a picture or a camera frame, and so no table of readings."""
     return path.suffix.lower() in _PICTURES + _FRAMES
+
+
+def sun_unknown(path: Path, *, has_time: bool, has_site: bool) -> InputError:
+    """Make the error that names the options which would place the sun."""
+    lacking = []
+    if not has_time:
+        lacking.append("--time")
+    if not has_site:
+        lacking.append("--latitude and --longitude")
+    return InputError(f"{path} does not say where the sun is: give --sun, or {' with '.join(lacking)}")
 
 
 def classify_image(
@@ -38,7 +48,7 @@ def classify_image(
     methods: Sequence[str] | None = None,
     parameters: SkyParameters | None = None,
 ) -> ClassifiedImage:
-    """Every method's answer, or those of `methods`, for a ``.hdr`` or ``.exr`` fisheye."""
+    """Classify a ``.hdr`` or ``.exr`` fisheye by `methods`, or else by every method."""
     # Imported here so that classifying scans does not wait for OpenCV.
     from skystation.formats.pictures import locate, read_picture
     from skystation.processing.imaging.classify import classify_picture
@@ -51,10 +61,7 @@ def classify_image(
         read_picture(path), sun=sun, time=hints.moment(), latitude=hints.latitude, longitude=hints.longitude
     )
     if picture.sun is None:
-        lacking = ["--time"] * (picture.time is None) + ["--latitude and --longitude"] * (
-            picture.site is None
-        )
-        raise InputError(f"{path} does not say where the sun is: give --sun, or {' with '.join(lacking)}")
+        raise sun_unknown(path, has_time=picture.time is not None, has_site=picture.site is not None)
     found = classify_picture(picture, picture.sun, methods or METHODS, parameters)
     notes = [f"{path}: {problem}" for problem in picture.problems]
     return ClassifiedImage(picture.time, picture.sun, found.answers, found.scan, notes)

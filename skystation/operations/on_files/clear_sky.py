@@ -5,20 +5,23 @@ import numpy as np
 from skystation.errors import InputError
 from skystation.operations.on_files.record import Record, Table, from_rows, stamps
 from skystation.processing.clearsky.ab_model import derive_bounds
-from skystation.processing.clearsky.hours import clear_hours
+from skystation.processing.clearsky.hours import clear_hours, hour_columns
 from skystation.processing.clearsky.minutes import clear_minutes, compare, minutes_per_hour
 from skystation.processing.statistics import Series, bin_start, period_means
 from skystation.times import HOUR, MINUTE, span_text
 
 
 def hours(record: Record) -> Table:
+    """Tabulate each hour's DNI, its clear-sky curve and its verdict."""
     record.require_short_intervals()
-    settings, dni = record.settings, record.sound(record.column("dni"))
+    settings = record.settings
+    dni = record.sound(record.column("dni"))
     days = clear_hours(dni, record.site, settings.clearsky, settings.qc.sun)
     needed = f"{settings.clearsky.min_coverage:.0%}"
     if not days:
         raise InputError(f"{record.name}: no hour has sound dni for {needed} of its length")
-    time = np.concatenate([day.time for day in days])
+    columns = hour_columns(days)
+    time = columns["time"]
     if skipped := len(np.setdiff1d(bin_start(dni.time, dni.duration, HOUR), time)):
         record.notes.append(
             f"hours left out for having dni for less than {needed} of their length: {skipped:,}"
@@ -30,16 +33,8 @@ def hours(record: Record) -> Table:
             f"{refused:,} of {refused + sum(day.fitted for day in days):,} days with sun keep an earlier curve, as "
             "their own is out of bounds: if they are many, see --derive-bounds"
         )
-    counts = [len(day.time) for day in days]
-    return {
-        "time": stamps(time),
-        "dni": np.concatenate([day.dni for day in days]).round(3),
-        "dni_clear": np.concatenate([day.dni_clear for day in days]).round(3),
-        "clear": np.concatenate([day.clear for day in days]),
-        "a": np.repeat([day.pair.a for day in days], counts),
-        "b": np.repeat([day.pair.b for day in days], counts),
-        "fitted": np.repeat([day.fitted for day in days], counts),
-    }
+    rounded = {name: columns[name].round(3) for name in ("dni", "dni_clear")}
+    return columns | rounded | {"time": stamps(time)}
 
 
 def _clear_minutes(record: Record) -> tuple[Series, Series]:
@@ -52,11 +47,13 @@ def _clear_minutes(record: Record) -> tuple[Series, Series]:
 
 
 def minutes(record: Record) -> Table:
+    """Tabulate each minute's GHI and its verdict."""
     ghi, clear = _clear_minutes(record)
     return {"time": stamps(ghi.time), "ghi": ghi.value, "clear": clear.value == 1}
 
 
 def comparison(record: Record) -> Table:
+    """Tabulate how well the clear hours agree with the clear minutes."""
     _, clear = _clear_minutes(record)
     judged = hours(record)
     time = np.asarray(judged["time"]).astype("datetime64[ms]").astype(np.int64)
@@ -70,6 +67,7 @@ def comparison(record: Record) -> Table:
 
 
 def bounds(record: Record) -> Table:
+    """Tabulate the site's own bounds for A and B."""
     record.require_short_intervals()
     found = derive_bounds(record.sound(record.column("dni")), record.site, record.settings.qc.sun)
     return from_rows(("parameter", "lower", "upper"), [("a", *found.a_bounds), ("b", *found.b_bounds)])

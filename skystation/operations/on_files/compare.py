@@ -21,6 +21,7 @@ _TYPES = {"": 0} | {f"{number}{tail}": int(number) for number in cie.TYPES for t
 
 #: A sky's time or, if it has none, the file and the id that `classify` gave it.
 Sky = int | tuple[str, str]
+#: Each sky's type in the three regions, and then 1 if it failed quality control.
 Skies = dict[Sky, list[int]]
 
 
@@ -35,7 +36,7 @@ def compare_files(
     within: int = 5 * times.MINUTE,
     include_failed: bool = False,
 ) -> Comparison:
-    """As `compare`. A file's name, without its ending, stands for the instrument."""
+    """Compare two series of sky types, as `compare` does. A file's name, less its ending, is the instrument."""
     found: dict[Source, Skies] = defaultdict(dict)
     for path in paths:
         _read(path, found, start, stop)
@@ -54,7 +55,8 @@ def compare_files(
 
 
 def _rows(path: Path) -> Iterator[tuple[int, dict[str, str]]]:
-    delimiter, header = text.find_delimiter(text.head(path)), None
+    delimiter = text.find_delimiter(text.head(path))
+    header = None
     with text.TextFile(path) as file:
         for number, line in enumerate(file, 1):
             cells = text.split(line, delimiter)
@@ -71,7 +73,8 @@ def _read(path: Path, found: dict[Source, Skies], start: int, stop: int) -> None
     for number, row in _rows(path):
         try:
             stamp, quantity, method, region, sky_type = (row[name] for name in _NEEDED)
-            place, value = REGIONS.index(region), _TYPES[sky_type]
+            place = REGIONS.index(region)
+            value = _TYPES[sky_type]
             sky: Sky = times.parse_time(stamp) if stamp else (row.get("file", ""), row.get("id", ""))
         except (KeyError, ValueError, InputError):
             raise InputError(f"{path}, line {number}: this is not a row as `classify` prints it") from None
@@ -84,4 +87,5 @@ def _read(path: Path, found: dict[Source, Skies], start: int, stop: int) -> None
                 "results in a file with a name of its own"
             )
         own[place] = value
-        own[-1] |= row.get("qc") == "failed"
+        if row.get("qc") == "failed":
+            own[-1] = 1

@@ -1,28 +1,22 @@
 """The tables of `skystation qc`."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from skystation.operations.on_files.record import Record, Table, from_rows, stamps
-from skystation.processing.quality.flags import Check, Flags, names
+from skystation.processing.quality.flags import Check, Flags, names, spelt
 from skystation.processing.uv import uv_index
 
 
-def _named(bits: NDArray[np.int32]) -> NDArray[np.object_]:
-    kinds, index = np.unique(bits, return_inverse=True)
-    return np.array([" ".join(names(kind)) for kind in kinds.tolist()], dtype=object)[index]
-
-
 def by_row(record: Record, each_test: bool = False) -> Table:
-    """Each row's values and verdict. With `each_test`, also the outcome of every test that ran on any row."""
+    """Tabulate each row's values and verdict and, with `each_test`, the outcome of every test that ran."""
     flags = Flags.combined(column.flags for column in record.columns)
     missing = np.full(len(flags.tested), np.nan)
     table = {
         "time": stamps(record.sun.start),
         **{quantity: record.values.get(quantity, missing) for quantity in ("ghi", "dni", "dhi")},
         "qc": flags.verdict(),
-        "failed_tests": _named(flags.failed),
-        "warnings": _named(flags.warned & ~flags.failed),
+        "failed_tests": spelt(flags.failed),
+        "warnings": spelt(flags.warned & ~flags.failed),
         "solar_zenith": record.sun.zenith.round(3),
         **{column.name: column.values for column in record.columns},
     }
@@ -37,7 +31,7 @@ def by_row(record: Record, each_test: bool = False) -> Table:
 
 
 def by_test(record: Record) -> Table:
-    """How many rows each test passed, failed, warned of and did not test."""
+    """Count how many rows each test passed, failed, warned of and did not test."""
     flags = Flags.combined(column.flags for column in record.columns)
     listed = []
     for check in Check:

@@ -1,7 +1,7 @@
 """Files read as one record and put through the quality tests, as a station would do it."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -36,15 +36,17 @@ class Settings:
 
     @classmethod
     def load(cls, station_file: Path | None, spa: bool = False) -> "Settings":
-        """The defaults, or the tables of a station's file."""
+        """Take the tables of a station's file, or else the defaults."""
         if station_file is None:
-            tables = (QcSettings(), ClearSkySettings(), UvSettings(), TiltSettings())
+            settings = cls(QcSettings(), ClearSkySettings(), UvSettings(), TiltSettings())
         else:
             from skystation.config.load import load_config
 
             config = load_config(station_file)
-            tables = (config.qc, config.clearsky, config.uv, config.tilt)
-        return cls(tables[0].model_copy(update={"sun": "spa"} if spa else {}), *tables[1:])
+            settings = cls(config.qc, config.clearsky, config.uv, config.tilt)
+        if spa:
+            return replace(settings, qc=settings.qc.model_copy(update={"sun": "spa"}))
+        return settings
 
 
 @dataclass(frozen=True)
@@ -73,9 +75,12 @@ class Record:
         shadow_band: tuple[str, float] | None = None,
     ) -> None:
         read = read_measurements(paths, hints, need)
-        self.settings, self.notes, self.site = settings, read.notes, read.site
-        self.name = str(paths[0]) + (f" and {len(paths) - 1} more" if paths[1:] else "")
-        self.interval, self.albedo = read.interval, read.values.get("albedo")
+        self.settings = settings
+        self.notes = read.notes
+        self.site = read.site
+        self.name = f"{paths[0]} and {len(paths) - 1} more" if len(paths) > 1 else str(paths[0])
+        self.interval = read.interval
+        self.albedo = read.values.get("albedo")
         self.sun = SunPath(read.time, read.interval, read.site, settings.qc.sun)
         self.values = {q: read.values[q] for q in (*BROADBAND, *ERYTHEMAL) if q in read.values}
         if shadow_band:
@@ -95,16 +100,14 @@ class Record:
     def _correct(self, quantity: str, width_over_radius: float) -> None:
         if quantity not in self.values:
             raise InputError(f"{self.name}: there is no {quantity} for --shadow-band to correct")
-        sun, uv, reading = self.sun, self.settings.uv, self.values[quantity]
+        sun = self.sun
+        uv = self.settings.uv
+        reading = self.values[quantity]
         factor = drummond(self.site.latitude, sun.mean(sun.points.declination), width_over_radius)
         if quantity == "uver_diffuse" and uv.shadow_band_coefficients and "uver_global" in self.values:
-            inputs = (
-                self.values["uver_global"],
-                reading,
-                sun.zenith,
-                uv.extraterrestrial * sun.distance_factor,
-            )
-            factor = site_factor(uv.shadow_band_coefficients, factor, *inputs)
+            total = self.values["uver_global"]
+            extra = uv.extraterrestrial * sun.distance_factor
+            factor = site_factor(uv.shadow_band_coefficients, factor, total, reading, sun.zenith, extra)
             self.notes.append(
                 "the shadow band is corrected with the site's coefficients, in an unconfirmed form"
             )
@@ -118,7 +121,7 @@ class Record:
             )
 
     def sound(self, column: Column) -> Series:
-        """The column without the values that failed a test of their own, which are counted in a note."""
+        """Give the column without the values that failed a test of their own, and count those in a note."""
         faulty = at_fault(column.flags.failed)
         if by_day := int((faulty & (self.sun.daylight > 0)).sum()):
             self.notes.append(
@@ -131,10 +134,9 @@ class Record:
 
 
 def stamps(time: NDArray[np.int64]) -> NDArray[np.datetime64]:
-    """A column of times, which `rows` writes in ISO 8601."""
-    return time.astype("datetime64[ms]").astype(
-        "datetime64[ms]" if (time % SECOND).any() else "datetime64[s]"
-    )
+    """Make a column of times, which `rows` writes in ISO 8601."""
+    moments = time.astype("datetime64[ms]")
+    return moments if (time % SECOND).any() else moments.astype("datetime64[s]")
 
 
 def from_rows(header: Sequence[str], listed: Sequence[Sequence[Any]]) -> Table:
@@ -142,7 +144,7 @@ def from_rows(header: Sequence[str], listed: Sequence[Sequence[Any]]) -> Table:
 
 
 def rows(table: Table) -> Iterator[tuple[Any, ...]]:
-    """The table as rows of Python values, made a batch at a time."""
+    """Yield the table as rows of Python values, made a batch at a time."""
     for first in range(0, len(next(iter(table.values()))), _ROWS_AT_ONCE):
         batch = (np.asarray(column[first : first + _ROWS_AT_ONCE]) for column in table.values())
         cells = (np.datetime_as_string(c, timezone="UTC") if c.dtype.kind == "M" else c for c in batch)

@@ -11,15 +11,17 @@ from skystation.errors import InputError
 from skystation.formats.hints import Hints
 from skystation.formats.irradiance.reader import read_measurements
 from skystation.processing.quality.checks import judge
+from skystation.processing.sky.geometry import signed_angle
 from skystation.processing.sky.irradiance import COMPONENTS, LONGEST_MEAN, Means, diffuse_over
 from skystation.processing.sky.layout import Layout
 from skystation.processing.sky.orientation import (
     MIN_SCANS,
-    SUN_ELEVATIONS,
     contradiction,
+    is_full,
+    shows_azimuth,
     sun_bearing,
 )
-from skystation.processing.sky.patches import AZIMUTH, COUNT
+from skystation.processing.sky.patches import AZIMUTH
 from skystation.processing.sky.quality import Diffuse
 from skystation.processing.statistics import minute_statistics
 from skystation.processing.sun_path import SunPath
@@ -35,13 +37,14 @@ class IrradianceFiles:
     """Irradiance files, tested by the minute. They are read at first use, when the scans' site is known."""
 
     def __init__(self, paths: Sequence[Path], hints: Hints) -> None:
-        self._paths, self._hints = paths, hints
+        self._paths = paths
+        self._hints = hints
         self._means: Means | None = None
 
     def during(
         self, spans: Sequence[tuple[int, int]], site: tuple[float | None, float | None], notes: list[str]
     ) -> Diffuse:
-        """`site` serves where the hints have none. What the reader has to say is added to `notes`."""
+        """Average the diffuse irradiance over each span. `site` serves where the hints have none."""
         if self._means is None:
             hints = self._hints
             if hints.latitude is None and hints.longitude is None:
@@ -71,7 +74,8 @@ class IrradianceFiles:
         duration = max(read.interval, MINUTE)
         flags = judge(values, SunPath(time, duration, read.site)).values()
         table = np.column_stack(list(values.values()))
-        row, column = known = np.isfinite(table).nonzero()
+        known = np.isfinite(table)
+        row, column = known.nonzero()
         return Means(
             time[row],
             time[row] + duration,
@@ -83,14 +87,11 @@ class IrradianceFiles:
 
 
 def picture_warning(scan: Floats, sun_azimuth: float, sun_elevation: float) -> str:
-    """Empty unless a picture's 145 patches show a clear sky whose sun is elsewhere."""
-    if (
-        not SUN_ELEVATIONS[0] <= sun_elevation <= SUN_ELEVATIONS[1]
-        or np.isfinite(scan).sum() <= COUNT * 2 / 3
-    ):
+    """Word a warning if a picture's 145 patches show a clear sky whose sun is elsewhere. Otherwise it is empty."""
+    if not (shows_azimuth(sun_elevation) and is_full(scan)):
         return ""
     seen = (AZIMUTH[0] + sun_bearing(scan, sun_elevation)) % 360
-    if not abs((seen - sun_azimuth + 180) % 360 - 180) > _SUN_MISS:
+    if np.isnan(seen) or abs(signed_angle(seen - sun_azimuth)) <= _SUN_MISS:
         return ""
     return (
         f"the types are in doubt: this sky's sun seems to be at azimuth {seen:.0f}°, not {sun_azimuth:.0f}°. "
@@ -105,9 +106,8 @@ class OrientationCheck:
         self._tries = _FILES_TRIED
 
     def warning(self, values: Floats, layout: Layout, sun_azimuth: Floats, sun_elevation: Floats) -> str:
-        """Empty if all is well, or the evidence is weak. `values` is (scans, 145) in the scanner's order."""
-        useful = np.flatnonzero((sun_elevation >= SUN_ELEVATIONS[0]) & (sun_elevation <= SUN_ELEVATIONS[1]))
-        if not self._tries or len(useful) < MIN_SCANS:
+        """Word a warning about scans (scans, 145). It is empty if all is well, or the evidence is weak."""
+        if self._tries == 0 or shows_azimuth(sun_elevation).sum() < MIN_SCANS:
             return ""
         self._tries -= 1
         try:

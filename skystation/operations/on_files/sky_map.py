@@ -19,7 +19,7 @@ from skystation.formats.hints import Hints
 from skystation.formats.pictures import is_picture, locate, read_picture
 from skystation.formats.sky_table import read_sky_table
 from skystation.formats.tables.notes import Notes
-from skystation.operations.on_files.classify import eko_sets
+from skystation.operations.on_files.classify import eko_sets, given_site
 from skystation.operations.on_files.classify_picture import is_image
 from skystation.processing.imaging import maps
 from skystation.processing.imaging.camera import CameraCalibration
@@ -37,6 +37,8 @@ _LABELS = {"luminance": "Luminance (cd/m²)", "radiance": "Radiance (W/(m² sr))
 
 @dataclass(frozen=True)
 class MapRequest:
+    """The options of `skystation map`."""
+
     hints: Hints = field(default_factory=Hints)
     sun: Sun | None = None
     #: For a frame; a picture takes only its masks from here.
@@ -59,7 +61,7 @@ def _title(path: Path, time: int | None) -> str:
 def _type(
     values: Floats, layout: Layout, sun: Sun | None, request: MapRequest, notes: list[str]
 ) -> int | None:
-    """The standard sky to show: the one asked for, or else the one that ``robust`` finds."""
+    """Choose the standard sky to show: the one asked for, or else the one that ``robust`` finds."""
     if sun is None:
         notes.append("no CIE sky is drawn, as the sun is not known: give --sun, or --time with the site")
         return None
@@ -74,17 +76,20 @@ def _type(
 
 
 def _frame(path: Path, request: MapRequest) -> SkyPicture:
-    """An 8-bit frame as a picture of its grey values."""
-    info, camera = read_frame_info(path), request.camera
+    """Read an 8-bit frame as a picture of its grey values."""
+    info = read_frame_info(path)
+    camera = request.camera
     if info.format == "raw":
         raise InputError(
             f"{path} is a RAW frame: make a picture of its bracket with `skystation merge` first"
         )
     decoded = decode_jpeg(path, camera.circle, maps.SIZE)
-    values, problems = decoded.frame.astype(np.float32), []
+    values = decoded.frame.astype(np.float32)
+    problems = []
     if camera.circle is None:
         circle, warning = assume_circle(values[..., 1], decoded.window)
-        camera, problems = camera.model_copy(update={"circle": circle}), [warning]
+        camera = camera.model_copy(update={"circle": circle})
+        problems.append(warning)
     problems.append("grey values are in proportion to light only if the camera is linear, which most are not")
     if request.hints.time is None:
         problems += zone_notes([info], request.hints.timezone)
@@ -93,7 +98,8 @@ def _frame(path: Path, request: MapRequest) -> SkyPicture:
 
 
 def _draw_image(path: Path, request: MapRequest, notes: list[str]) -> Figure:
-    hints, is_frame = request.hints, not is_picture(path)
+    hints = request.hints
+    is_frame = not is_picture(path)
     picture = _frame(path, request) if is_frame else read_picture(path)
     picture = locate(
         picture, sun=request.sun, time=hints.moment(), latitude=hints.latitude, longitude=hints.longitude
@@ -104,18 +110,16 @@ def _draw_image(path: Path, request: MapRequest, notes: list[str]) -> Figure:
         notes.append(
             "--circle, --lens, --north, --mirror and --field are for frames; this file's VIEW= holds"
         )
-    if is_frame:  # the paper maps the sun too
-        sky, label = (
-            maps.grey_map(picture.masked(sun=0), maps.DARK_GREY if request.dark is None else request.dark),
-            "Grey value",
-        )
+    if is_frame:
+        dark = maps.DARK_GREY if request.dark is None else request.dark
+        sky = maps.grey_map(picture.masked(sun=0), dark)  # The paper maps the sun too.
+        label = "Grey value"
     else:
         sky = maps.luminance_map(picture, request.dark or 0, logarithmic=request.logarithmic)
-        label = (
-            _LABELS["luminance"] if picture.photometry == "calibrated" else f"Luminance ({_unit(picture)})"
-        )
+        label = f"Luminance ({_unit(picture)})"
     scan = to_scan(sky.values if is_frame else sky_grid(picture, picture.sun))
-    sky_type, title = _type(scan, scanner_layout(), picture.sun, request, notes), _title(path, picture.time)
+    sky_type = _type(scan, scanner_layout(), picture.sun, request, notes)
+    title = _title(path, picture.time)
     if request.patches:
         return scan_figure(scan, sun=picture.sun, sky_type=sky_type, title=title, label=label)
     if sky.zenith_band < 0:
@@ -138,17 +142,17 @@ class _Scan:
 
 
 def _sun(time: int | None, site: tuple[float | None, float | None], hints: Hints) -> Sun | None:
-    latitude = site[0] if hints.latitude is None else hints.latitude
-    longitude = site[1] if hints.longitude is None else hints.longitude
-    if time is None or latitude is None or longitude is None:
+    place = given_site(hints, site)
+    if time is None or place is None:
         return None
-    found = solar_position(time, latitude, longitude)
+    found = solar_position(time, *place)
     return float(found.azimuth), float(found.elevation)
 
 
 def _scans(path: Path, request: MapRequest, notes: list[str]) -> list[_Scan]:
-    """Each scan's luminance or, failing that, its radiance."""
-    hints, scans = request.hints, []
+    """Read each scan's luminance or, failing that, its radiance."""
+    hints = request.hints
+    scans = []
     if identify(path) is EKO:
         file = EkoFile(path, timezone=hints.timezone, dayfirst=hints.dayfirst)
         sets = list(eko_sets(file, hints, request.scanner))
@@ -171,11 +175,12 @@ def _scans(path: Path, request: MapRequest, notes: list[str]) -> list[_Scan]:
 
 
 def _draw_scan(path: Path, request: MapRequest, notes: list[str]) -> Figure:
-    scans, wanted = _scans(path, request, notes), request.hints.moment()
+    scans = _scans(path, request, notes)
+    wanted = request.hints.moment()
     if not scans:
         raise InputError(f"{path} holds no scan")
     scan = scans[0] if wanted is None else min(scans, key=lambda each: abs((each.time or 0) - wanted))
-    if wanted is None and scans[1:]:
+    if wanted is None and len(scans) > 1:
         notes.append(f"the first of {len(scans):,} scans is drawn: choose another with --time")
     if not scan.layout.is_scanner:
         raise InputError(f"{path}: only a scanner's 145 patches can be drawn, not other directions")
@@ -191,5 +196,7 @@ def _draw_scan(path: Path, request: MapRequest, notes: list[str]) -> Figure:
 
 
 def draw_file(path: Path, request: MapRequest, notes: list[str]) -> Figure:
-    """The figure for a file. What the user should know is added to `notes`."""
-    return (_draw_image if is_image(path) or is_picture(path) else _draw_scan)(path, request, notes)
+    """Draw the sky in a file. What the user should know is added to `notes`."""
+    if is_image(path) or is_picture(path):
+        return _draw_image(path, request, notes)
+    return _draw_scan(path, request, notes)

@@ -29,18 +29,19 @@ class Tilter:
     def __init__(self, record: Record, erythemal: bool, models: Sequence[str], albedo: float | None) -> None:
         record.require_short_intervals()
         settings = record.settings
-        band = (
-            settings.uv.applied(planes.ERYTHEMAL, settings.uv.extraterrestrial)
-            if erythemal
-            else settings.tilt.applied(planes.BROADBAND, settings.qc.solar_constant)
-        )
-        self._record, self._models = record, models
+        if erythemal:
+            band = settings.uv.applied(planes.ERYTHEMAL, settings.uv.extraterrestrial)
+        else:
+            band = settings.tilt.applied(planes.BROADBAND, settings.qc.solar_constant)
+        self._record = record
+        self._models = models
         self._band = band if albedo is None else band._replace(albedo=albedo)
         self._albedo = record.albedo if albedo is None and not erythemal else None
 
     def _flags(self) -> Flags:
-        """Those of the horizontal components, which must be enough for the models."""
-        record, components = self._record, self._band.components
+        """Combine the flags of the horizontal components, and refuse a record that has too few of them."""
+        record = self._record
+        components = self._band.components
         present = [quantity for quantity in components if quantity in record.values]
         if len(present) < 2:
             wanted = " and ".join(components) if len(components) == 2 else "two of ghi, dhi and dni"
@@ -59,9 +60,13 @@ class Tilter:
         return planes.transpose(record.values, record.sun, plane, self._band, self._models, self._albedo)
 
     def modelled(self, plane: Plane) -> Iterator[Table]:
-        """One row for each time and model, in batches. `qc` is the verdict on the horizontal components."""
-        verdict, result, models = self._flags().verdict(), self._transpose(plane), self._models
-        time, digits = stamps(self._record.sun.start), 3 if self._band.name == "broadband" else 7
+        """Yield one row for each time and model, in batches. `qc` is the verdict on the horizontal components."""
+        verdict = self._flags().verdict()
+        result = self._transpose(plane)
+        models = self._models
+        time = stamps(self._record.sun.start)
+        erythemal = self._band.name == "erythemal"
+        digits = 7 if erythemal else 3
         for first in range(0, len(time), _ROWS_AT_ONCE):
             part = slice(first, first + _ROWS_AT_ONCE)
             sky = np.column_stack([result.sky[model][part] for model in models]).ravel()
@@ -76,11 +81,15 @@ class Tilter:
                 "qc": np.repeat(verdict[part], len(models)),
                 "note": np.tile([_note(model) for model in models], len(sky) // len(models)),
             }
-            yield table | ({} if self._band.beam else {"uv_index": uv.uv_index(beam + sky + ground).round(3)})
+            if erythemal:
+                table["uv_index"] = uv.uv_index(beam + sky + ground).round(3)
+            yield table
 
     def errors(self, plane: Plane | None, max_zenith: float) -> Table:
-        """Each model's deviation from each measured plane. `plane` is that of a column which names none."""
-        record, band, failed = self._record, self._band, self._flags().failed != 0
+        """Tabulate each model's deviation from each measured plane. `plane` is that of a column which names none."""
+        record = self._record
+        band = self._band
+        failed = self._flags().failed != 0
         tilted = [column for column in record.columns if column.quantity == band.tilted]
         measured = [(column, Plane(*angles)) for column in tilted if (angles := column.plane or plane)]
         if not measured or len(measured) < len(tilted):
@@ -88,39 +97,34 @@ class Tilter:
                 f"{record.name}: to evaluate the models, name each measured plane's column with "
                 f"--column {band.tilted}=NAME and its plane with --plane NAME=TILT,AZIMUTH"
             )
-        ghi = (
-            record.sound(record.column("ghi")).value
-            if "ghi" in record.values
-            else np.full(len(failed), np.nan)
-        )
+        ghi = np.full(len(failed), np.nan)
+        if "ghi" in record.values:
+            ghi = record.sound(record.column("ghi")).value
         if np.isnan(ghi).all():
             record.notes.append("without ghi, no sky counts as clear")
-        kt_prime, listed = clearness(ghi, record.sun, record.settings.qc.solar_constant), []
+        kt_prime = clearness(ghi, record.sun, record.settings.qc.solar_constant)
+        listed = []
         for column, angles in measured:
             result = self._transpose(angles)
             truth = np.where(failed | (column.flags.failed != 0), np.nan, column.values)
             totals = {model: result.total(model) for model in self._models}
-            for model, sky, count, *deviations in evaluate(
-                totals, truth, record.sun.zenith, kt_prime, max_zenith
-            ):
+            scores = evaluate(totals, truth, record.sun.zenith, kt_prime, max_zenith)
+            for model, sky, count, *deviations in scores:
                 listed.append((*angles, model, sky, count, *np.round(deviations, 2), _note(model)))
         return from_rows(("tilt", "azimuth", "model", "sky", "count", "mbd", "mad", "rmsd", "note"), listed)
 
     def doses(self, plane: Plane | None) -> Table:
-        """The daily erythemal dose of each measured column and, if a `plane` is given, of each model on it."""
-        record, sun = self._record, self._record.sun
-        sources = [
-            (
-                c.quantity,
-                c.plane or (np.nan if c.quantity == "uver_tilted" else 0, np.nan),
-                "",
-                record.sound(c),
-            )
-            for c in record.columns
-            if c.quantity in ERYTHEMAL
-        ]
+        """Tabulate the daily erythemal dose of each measured column, and of each model on `plane` if given."""
+        record = self._record
+        sun = record.sun
+        sources = []
+        for column in record.columns:
+            if column.quantity in ERYTHEMAL:
+                tilt = np.nan if column.quantity == "uver_tilted" else 0
+                sources.append((column.quantity, column.plane or (tilt, np.nan), "", record.sound(column)))
         if plane:
-            failed, result = self._flags().failed != 0, self._transpose(plane)
+            failed = self._flags().failed != 0
+            result = self._transpose(plane)
             for model in self._models:
                 total = np.where(failed, np.nan, result.total(model))
                 sources.append(("uver_tilted", plane, model, Series(sun.start, sun.duration, total)))
