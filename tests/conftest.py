@@ -30,6 +30,19 @@ def reference():
     return Path(folder).resolve()
 
 
+@pytest.fixture
+def surfrad_file(request):
+    """Finds a SURFRAD day by its name: among those that we ship, or else in the reference folder."""
+
+    def find(name):
+        shipped = Path(__file__).parent / f"data/surfrad/{name}.dat"
+        return (
+            shipped if shipped.exists() else request.getfixturevalue("reference") / f"surfrad-days/{name}.dat"
+        )
+
+    return find
+
+
 class Result(NamedTuple):
     status: int
     out: str

@@ -22,8 +22,14 @@ from skystation.times import MINUTE, parse_duration, span_text
 
 _MILLISECOND = pd.Timedelta(milliseconds=1)
 _PATCHES = [f"patch_{number}" for number in range(1, patches.COUNT + 1)]
-#: The types that keep a record's whole numbers and truths as such where some are None.
-_NULLABLE = {int | None: "Int64", bool | None: "boolean", float | None: "float64"}
+#: The column type for each type of a record's field. It holds even if there are no records, or some have None.
+_COLUMN_TYPES = {
+    int: "int64",
+    float: "float64",
+    int | None: "Int64",
+    float | None: "float64",
+    bool | None: "boolean",
+}
 
 
 class Call:
@@ -158,7 +164,9 @@ class Call:
         """Label records by their solar `day`, or else as so many for each row that was given."""
         fields = kind.__annotations__
         frame = pd.DataFrame(records, columns=list(fields))
-        frame = frame.astype({name: _NULLABLE[field] for name, field in fields.items() if field in _NULLABLE})
+        frame = frame.astype(
+            {name: _COLUMN_TYPES[field] for name, field in fields.items() if field in _COLUMN_TYPES}
+        )
         if "day" in frame:
             dates = frame.pop("day").to_numpy(np.int64).astype("datetime64[D]")
             return frame.set_axis(pd.DatetimeIndex(dates, name="date"))

@@ -58,8 +58,8 @@ def test_the_demo_never_touches_a_real_station(cli, tmp_path):
     assert "not a demonstration" in result.err
 
 
-def test_a_real_day_arrives_through_the_wires_within_each_resolution(cli, tmp_path, reference):
-    path = reference / "surfrad-days" / "dra24048.dat"
+def test_a_real_day_arrives_through_the_wires_within_each_resolution(cli, tmp_path, surfrad_file):
+    path = surfrad_file("psu17001")
     assert cli("demo", "--directory", tmp_path, "--replay", path).status == 0
     day, _ = pvlib.iotools.read_surfrad(path)
     day.index -= pd.Timedelta(minutes=1)  # its stamps mark the end

@@ -63,9 +63,9 @@ def check_cf(path):
 
 
 @pytest.fixture
-def surfrad(reference, cli, tmp_path):
+def surfrad(surfrad_file, cli, tmp_path):
     """A station with a real day, and that day as pvlib reads it, stamped by the start of each minute."""
-    file = reference / "surfrad-days/slv16001.dat"
+    file = surfrad_file("slv16001")
     assert cli("import", file, "-c", write_station(tmp_path, site=ALAMOSA)).status == 0
     return read_surfrad(str(file))[0].shift(-1, freq="min")
 

@@ -152,14 +152,16 @@ def test_shared_tests_equal_pvanalytics_over_the_lyngby_months(reference):
         assert (flags.outcome(Check[name.upper()]) == outcomes).all(), name
 
 
-def test_a_stored_surfrad_day_has_the_outcomes_of_pvanalytics(reference, new_station):
-    table, _ = pvlib.iotools.read_surfrad(reference / "surfrad-days/dra24048.dat")
+@pytest.mark.parametrize("day", ["psu17001", "dra24048"])
+def test_a_stored_surfrad_day_has_the_outcomes_of_pvanalytics(surfrad_file, new_station, day):
+    table, place = pvlib.iotools.read_surfrad(surfrad_file(day))
     time, values = (
         table.index.as_unit("ms").asi8 - MINUTE,
         {q: table[q].to_numpy() for q in ("ghi", "dni", "dhi")},
     )
-    opened = new_station(site="[site]\nlatitude = 36.624\nlongitude = -116.019\naltitude = 1007\n")
-    put(opened, "dra", time, values)
+    site = "[site]\nlatitude = {latitude}\nlongitude = {longitude}\naltitude = {elevation}\n"
+    opened = new_station(site=site.format(**place))
+    put(opened, day, time, values)
     work_off(opened)
     stored = {row[:2]: row[2] for row in query(opened.database, "SELECT test, time, outcome FROM qc_tests")}
     stamps = index_of(time).strftime("%Y-%m-%d %H:%M:%S")

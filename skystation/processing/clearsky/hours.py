@@ -173,7 +173,8 @@ def clear_hours(
     """
     parameters = parameters or HourParameters()
     hours = hourly_means(dni, parameters)
-    pair = start = envelope(hours, site, parameters, algorithm)
+    start = envelope(hours, site, parameters, algorithm)
+    pair = start
     days = []
     for measured in measured_days(hours, site):
         days.append(judge_day(measured, pair, start, site, parameters, algorithm))

@@ -49,8 +49,8 @@ def same(stored, expected):
 
 
 @pytest.mark.parametrize("name", SURFRAD)
-def test_surfrad(cli, tmp_path, reference, name):
-    path, station = reference / "surfrad-days" / f"{name}.dat", Station(cli, tmp_path, *SURFRAD[name])
+def test_surfrad(cli, tmp_path, surfrad_file, name):
+    path, station = surfrad_file(name), Station(cli, tmp_path, *SURFRAD[name])
     assert ("header gives longitude" in station.load(path)) == name.startswith("slv")
     rows = np.loadtxt(path, skiprows=2)
     stamps = pd.to_datetime(
@@ -63,14 +63,15 @@ def test_surfrad(cli, tmp_path, reference, name):
     assert ": 0 values added" in station.load(path)
 
 
-def test_surfrad_qc_equals_pvanalytics(cli, tmp_path, reference):
+@pytest.mark.parametrize("site", ["slv16001", "dra24048"])
+def test_surfrad_qc_equals_pvanalytics(cli, tmp_path, surfrad_file, site):
     from pvanalytics.quality import irradiance as peer
 
-    path, station = reference / "surfrad-days" / "dra24048.dat", Station(cli, tmp_path, *SURFRAD["dra24048"])
+    path, station = surfrad_file(site), Station(cli, tmp_path, *SURFRAD[site])
     station.load(path, process=True)
     day = pvlib.iotools.read_surfrad(path)[0].shift(-1, MINUTE)
     ghi, dhi, dni = (day[name].where(day[f"{name}_flag"] != 1) for name in ("ghi", "dhi", "dni"))
-    zenith = pvlib.solarposition.spa_python(day.index + MINUTE / 2, *SURFRAD["dra24048"])["zenith"].set_axis(
+    zenith = pvlib.solarposition.spa_python(day.index + MINUTE / 2, *SURFRAD[site])["zenith"].set_axis(
         day.index
     )
     extra = pvlib.irradiance.get_extra_radiation(day.index)
