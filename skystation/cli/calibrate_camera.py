@@ -20,7 +20,7 @@ _FITTED = ("circle", "lens", "north", "mirror")
 
 
 def _print_keys(keys: dict[str, Any]) -> None:
-    """As TOML, ready for the camera's calibration table."""
+    """Print the keys as TOML, ready for the camera's calibration table."""
     for key, value in keys.items():
         print(f"{key} = {json.dumps(value)}")
 
@@ -67,7 +67,8 @@ def _from_station(
     from skystation.operations.calibrating.dated import reprocess_hint
     from skystation.storage.calibrations import CalibrationHistory, add_calibration
 
-    config, (start, stop) = load_config(file), period(*span)
+    config = load_config(file)
+    (start, stop) = period(*span)
     with open_database(config, read_only=dry_run) as database:
         with database.read() as connection:
             calibrations = CalibrationHistory(connection)

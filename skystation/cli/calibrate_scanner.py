@@ -46,7 +46,8 @@ def command(
             valid_from=since,
             dry_run=dry_run,
         )
-    now, before = found.orientation, found.before
+    now = found.orientation
+    before = found.before
     print(
         f"{found.instrument}: azimuth origin {now.azimuth_origin:g}°, {now.direction} "
         f"(was {before.azimuth_origin:g}°, {before.direction})\n"

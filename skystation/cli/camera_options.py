@@ -68,7 +68,7 @@ def sun_option(text: str | None) -> tuple[float, float] | None:
 
 
 def camera_option(base: "CameraCalibration | None" = None, **typed: Any) -> "CameraCalibration":
-    """`base`, or the default camera, with whichever of these options were given."""
+    """Give `base`, or the default camera, with whichever of these options were given."""
     from pydantic import ValidationError
 
     from skystation.formats.camera_tables import read_angle_table, read_response

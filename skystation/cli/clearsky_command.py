@@ -59,11 +59,14 @@ def command(
 
     settings = Settings.load(config, spa)
     chosen = settings.clearsky.model_copy(update={**changes, **(PRINTED if printed else {})})
-    make, need = clear_sky.hours, ["dni"]
+    make = clear_sky.hours
+    need = ["dni"]
     if minutes:
-        make, need = clear_sky.minutes, ["ghi"]
+        make = clear_sky.minutes
+        need = ["ghi"]
     elif compare:
-        make, need = clear_sky.comparison, ["ghi", "dni"]
+        make = clear_sky.comparison
+        need = ["ghi", "dni"]
     elif derive_bounds:
         make = clear_sky.bounds
     record = Record(files, hints, replace(settings, clearsky=chosen), need)

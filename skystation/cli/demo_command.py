@@ -52,7 +52,8 @@ def command(
 
     set_up_logging()
     logging.getLogger("skystation.worker").setLevel(logging.WARNING)  # the results are shown as they arrive
-    file, served = directory / "station.toml", False
+    file = directory / "station.toml"
+    served = False
 
     def serve() -> None:
         nonlocal served
@@ -86,7 +87,8 @@ def _live(
     if duration is None and not (sys.stdin.isatty() and sys.stdout.isatty()):
         duration = _UNATTENDED
     with demo.live_demo(directory) as daemon, open_database(daemon.config) as database:
-        site, ticker = daemon.config.site, Ticker(database)
+        site = daemon.config.site
+        ticker = Ticker(database)
         until = "Ctrl-C stops it" if duration is None else f"It runs for {duration:g} s"
         say(
             f"The simulated sky is of CIE type {demo.SKY_TYPE}, over {site.latitude:g}, {site.longitude:g}. {until}."

@@ -133,7 +133,9 @@ _OPTIONS = {
 
 def _parameter(name: str) -> inspect.Parameter:
     option = _OPTIONS[name]
-    kind: Any = bool if option.parse is None else list[str] | None if option.repeats else str | None
+    kind: Any = list[str] | None if option.repeats else str | None
+    if option.parse is None:
+        kind = bool
     declared = typer.Option(
         f"--{name}", metavar=option.metavar or None, help=option.help, rich_help_panel=_PANEL
     )
@@ -155,11 +157,12 @@ def _parsed(name: str, typed: Any) -> Any:
 
 def _hints(typed: dict[str, Any]) -> Hints:
     given = {name: _parsed(name, typed.get(name)) for name in _OPTIONS}
-    dayfirst, monthfirst = given.pop("dayfirst"), given.pop("monthfirst")
+    dayfirst = given.pop("dayfirst")
+    monthfirst = given.pop("monthfirst")
     if dayfirst and monthfirst:
         raise typer.BadParameter("it contradicts --monthfirst", param_hint="--dayfirst")
     return Hints(
-        dayfirst=True if dayfirst else False if monthfirst else None,
+        dayfirst=dayfirst if dayfirst or monthfirst else None,
         columns=tuple(given.pop("column") or ()),
         units=dict(given.pop("unit") or ()),
         sensitivities=dict(given.pop("sensitivity") or ()),

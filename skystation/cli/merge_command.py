@@ -89,7 +89,8 @@ def command(
 
     if output.suffix.lower() not in SUFFIXES:
         raise typer.BadParameter(f"the name must end in {' or '.join(SUFFIXES)}", param_hint="--output")
-    seconds, sun_position = _seconds(exposures, len(frames)), options.sun_option(sun)
+    seconds = _seconds(exposures, len(frames))
+    sun_position = options.sun_option(sun)
     geometry = options.camera_option(circle=circle, lens=lens, north=north, mirror=mirror, field=field)
     photometry = {"vignetting": vignetting, "response": response, "aperture": aperture, "scale": scale}
     camera = options.camera_option(geometry, saturation=saturation, horizon=horizon, ring=ring, **photometry)

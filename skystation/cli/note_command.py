@@ -160,12 +160,14 @@ def _add(
     from skystation.operations.log_book import channels_of, checked
     from skystation.storage.notes import Note, add_note
 
-    first, stop = time_option(start, "--start", _now()), None if end is None else time_option(end, "--end", 0)
+    first = time_option(start, "--start", _now())
+    stop = None if end is None else time_option(end, "--end", 0)
     if stop is not None and stop <= first:
         raise typer.BadParameter(f"it must be later than the start, {times.iso(first)}", param_hint="--end")
     if instruments and "" in instruments:  # an unset shell variable must not flag the whole station
         raise typer.BadParameter("it is empty", param_hint="--instrument")
-    names, author = list(dict.fromkeys(instruments or [""])), _login() if author is None else author
+    names = list(dict.fromkeys(instruments or [""]))
+    author = _login() if author is None else author
     with _opened(config) as opened:
         with opened.database.write() as connection:
             notes = [

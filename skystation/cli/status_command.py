@@ -46,7 +46,8 @@ def _lines(status: "Status") -> list[str]:
             age = _ago(one["age_seconds"])
             shots = f"  ({one['actuations']} actuations)" if one["actuations"] else ""
             lines.append(f"{one['name']:{width}}  {one['state']:11}  {age:15}  {one['missed'] or 0}{shots}")
-    disk, jobs = status.disk, status.jobs
+    disk = status.disk
+    jobs = status.jobs
     lasts = "" if disk["days_left"] is None else f", {disk['days_left']:,.0f} days left"
     lasts += (
         " (a rough estimate, until a day has been measured)"

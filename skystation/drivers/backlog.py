@@ -32,11 +32,14 @@ class Backlog:
         return shape in self._owed
 
     def answered(self, shape: Hashable) -> None:
-        """A reply of this shape came."""
+        """Note that a reply of this shape came."""
         self.answered_any(lambda owed: owed == shape)
 
     def answered_any(self, fits: Callable[[Any], bool]) -> None:
-        """A reply came that fits several shapes. It counts for the oldest request that it could answer."""
+        """Note that a reply came that fits several shapes.
+
+        It counts for the oldest request that it could answer.
+        """
         oldest = next((index for index, owed in enumerate(self._owed) if fits(owed)), -1)
         for _ in range(oldest + 1):
             self._owed.popleft()

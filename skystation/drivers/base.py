@@ -137,10 +137,13 @@ class Driver(ABC, Generic[S]):
         return self.read(slot)
 
     def idle(self) -> None:
-        """Called on an open instrument every few seconds between polls, for keep-alives. Returns quickly."""
+        """Send keep-alives.
+
+        This is called on an open instrument every few seconds between polls, and returns quickly.
+        """
 
     def abort(self) -> None:
-        """Called from another thread when the deadline has passed, to make the stuck call return."""
+        """Make a stuck call return. This is called from another thread when the deadline has passed."""
 
     def close(self) -> None:
         """Let go of the device. Safe to call at any time, also after a failed `open`."""

@@ -55,11 +55,17 @@ class Channel(Mounted):
         return self
 
     def signal(self, instrument: str, raw_unit: str | None = None) -> Signal:
-        """Without `raw_unit`, readings are in volts or already in the value's unit, as the calibration says."""
+        """Declare what this channel records.
+
+        Without `raw_unit`, readings are in volts or already in the value's unit, as the calibration says.
+        """
         unit = UNITS.get(self.quantity, self.unit or "")
         if raw_unit is None:
-            plain = isinstance(self.calibration, Linear) and self.calibration.gain == 1
-            raw_unit = "V" if isinstance(self.calibration, Thermopile | Uvb1) else unit if plain else ""
+            raw_unit = ""
+            if isinstance(self.calibration, Thermopile | Uvb1):
+                raw_unit = "V"
+            elif isinstance(self.calibration, Linear) and self.calibration.gain == 1:
+                raw_unit = unit
         calibration = self.calibration.model_dump(mode="json")
         return Signal(self.name or instrument, self.quantity, unit, raw_unit, calibration)
 
@@ -70,12 +76,13 @@ class Channel(Mounted):
 def mounted_sample(
     sensor: Mounted, instrument: str, context: Context, span: tuple[int, int], raw: float, flags: int
 ) -> Sample:
-    """A sample stamped with the start of `span`, with the plane that held throughout it.
+    """Make a sample stamped with the start of `span`, with the plane that held throughout it.
 
     A reading that is not a finite number is kept as a fault with a raw reading of 0.
     """
     if not math.isfinite(raw):
-        raw, flags = 0.0, flags | Flag.FAULT
+        raw = 0.0
+        flags = flags | Flag.FAULT
     azimuth = sensor.facing(context, *span)
     if sensor.platform is not None and azimuth is None:
         flags |= Flag.TURNING

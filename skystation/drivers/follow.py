@@ -75,7 +75,7 @@ class Follower:
         self._unreadable: set[Path] = set()
 
     def describe(self) -> str:
-        """For `Driver.open`. Raises `Disconnected` if there is no file."""
+        """Name the file, for `Driver.open`. Raises `Disconnected` if there is none."""
         files = self._files()
         return f"{files[-1][0]}" + (f", the newest of {len(files)} files" if len(files) > 1 else "")
 
@@ -113,7 +113,7 @@ class Follower:
         return [*self._summed_up(records), Checkpoint(self._instrument, state)]
 
     def peek(self) -> list[Record]:
-        """For `Driver.probe`: the records at the top of the newest file. The place does not move."""
+        """Read the top of the newest file, for `Driver.probe`. The place does not move."""
         records: list[Record] = []
         self._try_to_read(self._files()[-1][0], _Cursor(), "", self._budget, records, alone=True)
         return self._summed_up(records)
@@ -139,7 +139,10 @@ class Follower:
     def _try_to_read(
         self, path: Path, cursor: _Cursor, stamp: str, budget: int, records: list[Record], alone: bool
     ) -> int:
-        """One file that cannot be opened does not hold up the others."""
+        """Read what is new in one file, and give the number of bytes.
+
+        One file that cannot be opened does not hold up the others.
+        """
         try:
             file = path.open("rb")
         except OSError as error:
@@ -167,7 +170,8 @@ class Follower:
         start = cursor.offset
         file.seek(start)
         data = file.read(budget + _LONGEST_LINE)
-        cursor.stamp, cursor.unfinished = stamp if len(data) < budget + _LONGEST_LINE else "", False
+        cursor.stamp = stamp if len(data) < budget + _LONGEST_LINE else ""
+        cursor.unfinished = False
         for raw in data.splitlines(keepends=True):
             if cursor.offset - start >= budget:
                 cursor.stamp = ""
@@ -198,14 +202,15 @@ class Follower:
             except (InputError, ValueError) as error:
                 records.append(self._event("bad_line", f"{where}: {error}; set aside: {line[:60]!r}"))
         cursor.offset += len(raw)
-        cursor.lines += ended
+        if ended:
+            cursor.lines += 1
         return True
 
     def _event(self, kind: str, message: str) -> Event:
         return Event(self._context.now(), "warning", self._instrument, kind, message)
 
     def _summed_up(self, records: list[Record]) -> list[Record]:
-        """A file of the wrong kind must not flood the log."""
+        """Replace all but the first few bad lines by one event, so that a wrong file does not flood the log."""
         bad = [record for record in records if isinstance(record, Event) and record.kind == "bad_line"]
         surplus = bad[_EVENTS_PER_POLL:]
         if not surplus:

@@ -19,8 +19,10 @@ from skystation.times import SECOND, span_text
 
 __all__ = ["Link", "LinkSettings", "WiredDriver", "checked_port"]
 
-# Seconds without a byte after which stray data counts as over, and the longest to wait for that.
-_QUIET, _QUIET_LIMIT = 0.02, 0.25
+#: Seconds without a byte after which stray data counts as over.
+_QUIET = 0.02
+#: The longest wait for that, in seconds.
+_QUIET_LIMIT = 0.25
 _MAX_LINE = 65536
 #: Seconds without a byte after which a TCP connection that owes a reply counts as deaf.
 _DEAF = 1.5
@@ -70,7 +72,7 @@ class Link:
         return link
 
     def take_turn(self, settings: LinkSettings, context: Context) -> None:
-        """From now on the traffic is this instrument's, with its pause and its trace."""
+        """Give the line to this instrument, with its pause and its trace."""
         self._pause = settings.pause
         self._trace = context.trace
         self.checking = context.checking
@@ -163,7 +165,8 @@ class Link:
 
     def receive(self, until: float) -> bytes:
         """The next bytes to arrive; none if the time runs out."""
-        data, self._pending = self._pending, b""
+        data = self._pending
+        self._pending = b""
         while not data and self._ready(select.POLLIN, until):
             try:
                 data = os.read(self._descriptor(), 4096)
@@ -253,7 +256,10 @@ class Link:
             self._trace(kind, data)
 
     def _is_deaf(self) -> bool:
-        """A firewall or a restarted device can drop a connection without a word, and only a new one helps."""
+        """Tell whether a TCP connection has stopped passing anything on.
+
+        A firewall or a restarted device can drop a connection without a word, and only a new one helps.
+        """
         quiet = time.monotonic() - max(self._last_byte, self._opened)
         return self._settings.address is not None and self._unanswered and quiet > _DEAF
 

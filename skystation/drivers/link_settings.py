@@ -28,7 +28,7 @@ def usable_port(port: str) -> None:
 
 
 def checked_port(port: str, info: ValidationInfo) -> str:
-    """A relative path starts at the configuration file's directory."""
+    """Check a port's name. A relative path starts at the configuration file's directory."""
     usable_port(port)
     directory = (info.context or {}).get("directory")
     return str(directory / port) if directory and not ports.network_address(port) else port
@@ -72,7 +72,7 @@ class LinkSettings(Settings):
 
     @property
     def address(self) -> ports.Address | None:
-        """None for a local serial port."""
+        """The port's network address; None for a local serial port."""
         return ports.network_address(self.port)
 
     @property

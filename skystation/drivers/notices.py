@@ -17,7 +17,10 @@ class Notices:
         self._warned: dict[tuple[str, str], int] = {}
 
     def update(self, kind: str, problem: str, subject: str = "") -> None:
-        """`problem` is the condition now, and empty if all is well. `subject` tells channels apart."""
+        """Report a condition if it has changed.
+
+        `problem` is the condition now, and empty if all is well. `subject` tells channels apart.
+        """
         key = (kind, subject)
         standing = self._standing.get(key, "")
         if problem == standing:
@@ -27,5 +30,6 @@ class Notices:
             del self._standing[key]
             self._context.emit(Event(now, "info", self._instrument, f"{kind}_cleared", f"over: {standing}"))
         elif key not in self._warned or abs(now - self._warned[key]) >= _SPACING:
-            self._standing[key], self._warned[key] = problem, now
+            self._standing[key] = problem
+            self._warned[key] = now
             self._context.emit(Event(now, "warning", self._instrument, kind, problem))

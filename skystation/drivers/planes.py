@@ -57,7 +57,10 @@ class Sightings:
         self._lock = threading.Lock()
 
     def seen(self, time: int, angle: float, settling: int = 0) -> None:
-        """If it was not known to be at `angle` already, it counts as at rest `settling` ms from now."""
+        """Note that the platform is at `angle`.
+
+        If it was not known to be at `angle` already, it counts as at rest `settling` ms from now.
+        """
         with self._lock:
             if self._rests and time < self._rests[-1].last_seen:
                 self._rests.clear()  # the clock was set back
@@ -70,7 +73,7 @@ class Sightings:
             self._rests.append(_Rest(angle, time + settling, time))
 
     def lost(self) -> None:
-        """It is turning, or cannot be seen."""
+        """Note that the platform is turning, or cannot be seen."""
         with self._lock:
             if self._rests:
                 self._rests[-1].open = False

@@ -58,13 +58,13 @@ def network_address(port: str) -> Address | None:
 
 
 def stable_names() -> dict[str, str]:
-    """By device, the link to it that stays the same when it is plugged in again: by its id, or else its socket."""
+    """Find each device's link that stays the same when it is plugged in again: by its id, or else its socket."""
     links = [*sorted(_STABLE.glob("by-path/*")), *sorted(_STABLE.glob("by-id/*"))]
     return {os.path.realpath(link): str(link) for link in links}
 
 
 def names_of(port: str) -> set[str]:
-    """`port`, and the other names under which a configuration may reach the same device or server."""
+    """List `port`, and the other names under which a configuration may reach the same device or server."""
     if address := network_address(port):
         hosts = {address.host}
         with suppress(OSError):

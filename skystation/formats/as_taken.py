@@ -134,7 +134,8 @@ def has_manual_lens(settings: Mapping[str, Any]) -> bool:
 
 def _other_differences(frame: Frame, info: FrameInfo, settings: Mapping[str, Any]) -> Iterator[Difference]:
     """The settings that the driver always asks for, and that do not enter a frame's exposure."""
-    note, format = info.canon, settings.get("format", "both")
+    note = info.canon
+    format = settings.get("format", "both")
     if format not in (frame.format, "both"):
         yield _ignored("image format", format.upper(), frame.format.upper())
     if frame.format == "raw" and note.reduced_raw:

@@ -26,8 +26,10 @@ from skystation.processing.imaging.shutter import true_times
 T = TypeVar("T")
 
 MOST_FRAMES = 64
-#: Shares of the sky that may be clipped in every frame, or too dark in all, without a warning.
-MUCH_CLIPPED, MUCH_DARK = 0.02, 0.5
+#: The share of the sky that may be clipped in every frame without a warning.
+MUCH_CLIPPED = 0.02
+#: The share that may be too dark in every frame.
+MUCH_DARK = 0.5
 #: Frames that are decoded while another is being added.
 _AHEAD = 2
 _PRIORITY = {
@@ -57,7 +59,7 @@ class MergedBracket:
 def bracket_files(
     frames: Sequence[FrameInfo], seconds: Sequence[float] | None = None, aperture: float | None = None
 ) -> BracketFiles:
-    """A bracket from what its files say.
+    """Describe a bracket from what its files say.
 
     Exact `seconds`, one for each frame, replace their shutter times, and `aperture` their f-numbers.
     """
@@ -87,7 +89,7 @@ def bracket_files(
 def with_exposures(
     frames: Sequence[FrameInfo], exposures: Sequence[Exposure], problems: Sequence[str] = ()
 ) -> BracketFiles:
-    """A bracket with these `exposures`, less the stop that highlight tone priority holds back from RAW values."""
+    """Describe a bracket with these `exposures`, less the stop that highlight tone priority takes from RAW."""
     amplified = []
     for frame, exposure in zip(frames, exposures, strict=True):
         if frame.format == "raw" and frame.canon.highlight_tone_priority and exposure.iso:
@@ -105,7 +107,7 @@ def _other_apertures(frames: Sequence[FrameInfo | Exposure], aperture: float) ->
 
 
 def _decoded(decode: Callable[[Path], Decoded[T]], paths: Sequence[Path]) -> Iterator[Decoded[T]]:
-    """Each frame in turn, with only a few in memory at once."""
+    """Decode each frame in turn, with only a few in memory at once."""
     with ThreadPoolExecutor(_AHEAD) as pool:
         waiting: deque[Future[Decoded[T]]] = deque(pool.submit(decode, path) for path in paths[:_AHEAD])
         sizes = []
@@ -126,7 +128,8 @@ def merge_frames(files: BracketFiles, camera: CameraCalibration, size: int) -> t
         raise InputError(f"a bracket has 1 to {MOST_FRAMES} frames, not {len(files.paths)}")
     exposures = complete_exposures(files.exposures, camera.aperture)[0]
     order = sorted(range(len(exposures)), key=lambda index: exposures[index].gain)
-    paths, exposures = [files.paths[index] for index in order], [exposures[index] for index in order]
+    paths = [files.paths[index] for index in order]
+    exposures = [exposures[index] for index in order]
     windows: list[Window] = []
 
     def frames(decode: Callable[[Path, Circle | None, int], Decoded[T]]) -> Iterator[tuple[Exposure, T]]:
@@ -155,7 +158,7 @@ def merge_frames(files: BracketFiles, camera: CameraCalibration, size: int) -> t
 
 
 def assume_circle(brightness: Pixels, window: Window) -> tuple[Circle, str]:
-    """A circle for a whole frame that came without one, and the warning that goes with it."""
+    """Choose a circle for a whole frame that came without one, and the warning that goes with it."""
     height, width = (count * window.step for count in brightness.shape)
     found = find_circle(brightness, window)
     circle = found or (width / 2, height / 2, min(width, height) / 2)
@@ -190,7 +193,8 @@ def merge_bracket(
     What is clipped in every frame is black, or with `keep_clipped` the lower bound that the frames give.
     """
     merged, window = merge_frames(files, camera, size)
-    problems, circle = [*files.problems, *merged.problems], camera.circle
+    problems = [*files.problems, *merged.problems]
+    circle = camera.circle
     if circle is None:
         circle, warning = assume_circle(merged.rgb[..., 1], window)
         problems.append(warning)

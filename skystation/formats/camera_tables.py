@@ -51,7 +51,8 @@ def read_angle_table(path: Path) -> Table:
             )
     if not rows:
         raise InputError(f"{path} holds no rows of an angle and a value")
-    angle = int([bool(_ANGLE.search(name)) for name in names] == [False, True])
+    is_angle = [bool(_ANGLE.search(name)) for name in names]
+    angle = 1 if is_angle == [False, True] else 0
     return tuple(sorted({(row[angle], row[1 - angle]) for _, row in rows}))
 
 

@@ -121,7 +121,10 @@ class EkoParser:
         return times.utc_readings(local, self._timezone or UTC)[0]
 
     def _days_passed(self, row: eko_lines.Row) -> int:
-        """Rows carry no date. Exact sun columns give it; otherwise the size of the step back does."""
+        """Count the days since the previous row.
+
+        Rows carry no date. Exact sun columns give it; otherwise the size of the step back does.
+        """
         memo = self.memo
         if self._can_check(row.sun) and memo["sun"]:
             site = memo["latitude"], memo["longitude"]
@@ -156,7 +159,7 @@ class EkoParser:
 
 
 def _is_decoration(line: str) -> bool:
-    """An empty row, the row of channel numbers, or a spreadsheet's note of its separator."""
+    """Recognise an empty row, the row of channel numbers, or a spreadsheet's note of its separator."""
     cells = re.findall(r"[^\s,;\"'\x1a]+", line)
     return cells in ([], ["sep="]) or {"1", "2", "144", "145"} <= set(cells)
 
@@ -164,7 +167,8 @@ def _is_decoration(line: str) -> bool:
 def _miss(time: ArrayLike, latitude: float, longitude: float, sun: Any) -> Floats:
     """Degrees between the sun as computed and as a row gives it."""
     computed = solar_position(time, latitude, longitude)
-    zenith, elevation = np.radians(computed.zenith), math.radians(sun[1])
+    zenith = np.radians(computed.zenith)
+    elevation = math.radians(sun[1])
     across = np.sin(zenith) * math.cos(elevation) * np.cos(np.radians(computed.azimuth - sun[0]))
     return np.degrees(np.arccos(np.clip(np.cos(zenith) * math.sin(elevation) + across, -1, 1)))
 

@@ -49,7 +49,7 @@ def is_row(line: str) -> bool:
 
 
 def parse_row(line: str, *, kilocandela: bool = True) -> Row:
-    """An ``L`` or ``R`` row, in cd/m² or W/(m² sr)."""
+    """Read an ``L`` or ``R`` row, in cd/m² or W/(m² sr)."""
     match = _ROW.match(line)
     if not match:
         raise InputError("not a row of a scan, which starts with L or R")
@@ -107,7 +107,7 @@ def split_header(line: str) -> tuple[str, str] | None:
 
 
 def parse_date(text: str, dayfirst: bool | None = None) -> date:
-    """``2002/12/25``, or that date as a spreadsheet saves it."""
+    """Read ``2002/12/25``, or that date as a spreadsheet saves it."""
     text = re.sub(r"[ T]\d\d?:\d\d.*", "", " ".join(text.split()))
     orders = [True, False] if dayfirst is None else [dayfirst]
     if "." in text:  # Where dates are written with full stops, the day comes first.
@@ -126,18 +126,20 @@ def parse_date(text: str, dayfirst: bool | None = None) -> date:
 
 
 def parse_angle(text: str, limit: float) -> float | None:
-    """Degrees from ``140 d 8.0 m``; a minus, W or S makes them negative. None if it is no such angle."""
+    """Read degrees from ``140 d 8.0 m``; a minus, W or S makes them negative. None if it is no such angle."""
     text = re.sub(r"(d[\s;]*\d+),(?=\d)", r"\1.", text)  # A decimal comma in the minutes.
     numbers = [float(number) for number in re.findall(r"\d{1,9}(?:\.\d+)?", text, re.ASCII)]
     if not 1 <= len(numbers) <= 3 or any(part >= 60 for part in numbers[1:]):
         return None
     degrees = sum(part / 60**place for place, part in enumerate(numbers))
     negative = re.search(r"-\s*\d|(?<![A-Za-z])[WS](?![A-Za-z])|(?i:west|south)", text)
-    return None if degrees > limit else -degrees if negative else degrees
+    if degrees > limit:
+        return None
+    return -degrees if negative else degrees
 
 
 def parse_zone(text: str) -> int:
-    """Milliseconds ahead of UTC, from ``UTC +9:00``."""
+    """Read the milliseconds ahead of UTC, from ``UTC +9:00``."""
     # A spreadsheet may have put the offset in a cell of its own, dropped its plus sign and added seconds.
     offset = re.sub(r"(?<=:\d\d):00$|[\s,;]", "", text)
     offset = re.sub(r"^(?:UTC|GMT)?(?=\d)", "+", offset, flags=re.IGNORECASE)

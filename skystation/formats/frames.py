@@ -105,7 +105,9 @@ def decode_jpeg(path: Path, circle: Circle | None, size: int) -> Decoded[NDArray
         wanted = min(step & -step, 8)
         image.draft("RGB", (width // wanted, height // wanted))
         scale = round(width / image.width)
-        left, top, rest = int(window.left) // scale, int(window.top) // scale, step // scale
+        left = int(window.left) // scale
+        top = int(window.top) // scale
+        rest = step // scale
         image = image.crop((left, top, left + columns * rest, top + rows * rest))
         image = image if image.mode == "RGB" else image.convert("RGB")
         return Decoded(np.asarray(image.reduce(rest) if rest > 1 else image), window, width, height)

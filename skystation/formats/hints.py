@@ -38,12 +38,12 @@ class Hints:
     planes: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
     def moment(self) -> int | None:
-        """``--time`` in UTC milliseconds. Without an offset it is in ``--timezone``, or else in UTC."""
+        """Give ``--time`` in UTC milliseconds. Without an offset it is in ``--timezone``, or else in UTC."""
         return None if self.time is None else times.from_local(self.time, self.timezone or UTC)
 
 
 def parse_timezone(name: str) -> tzinfo:
-    """An IANA name (``Europe/Madrid``), ``UTC``, or an offset east of Greenwich (``+01:00``, ``UTC-7``)."""
+    """Read an IANA name (``Europe/Madrid``), ``UTC``, or an offset east of Greenwich (``+01:00``, ``UTC-7``)."""
     name = name.strip().replace("−", "-")
     if name.upper() in ("UTC", "GMT", "Z", "0"):
         return UTC

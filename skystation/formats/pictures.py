@@ -102,7 +102,7 @@ def _read(path: Path) -> SkyPicture:
 
 
 def read_picture(path: Path) -> SkyPicture:
-    """A ``.hdr`` or ``.exr`` file in any fisheye view of the zenith."""
+    """Read a ``.hdr`` or ``.exr`` file in any fisheye view of the zenith."""
     try:
         return _read(path)
     except InputError as error:
@@ -119,7 +119,8 @@ def locate(
 ) -> SkyPicture:
     """The picture with what a user says in place of what it says itself, and its sun where that follows."""
     own = picture.site or (None, None)
-    north, east = (own[0] if latitude is None else latitude), (own[1] if longitude is None else longitude)
+    north = own[0] if latitude is None else latitude
+    east = own[1] if longitude is None else longitude
     if (north is None) != (east is None):
         raise InputError("a site needs both --latitude and --longitude")
     site = None if north is None or east is None else (north, east)

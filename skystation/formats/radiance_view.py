@@ -35,7 +35,9 @@ class View:
 
 
 def _options(text: str) -> tuple[str, dict[str, list[float]]]:
-    kind, options, words = "v", {}, text.split()
+    kind = "v"
+    options = {}
+    words = text.split()
     for index, word in enumerate(words):
         if word.startswith("-vt"):
             kind = word[3:]
@@ -70,7 +72,7 @@ def parse_view(text: str) -> View:
 
 
 def to_sky_view(rgb: Pixels, view: View) -> Pixels:
-    """A picture in `view` as one in `SKY_VIEW`."""
+    """Resample a picture from `view` to `SKY_VIEW`."""
     rows, columns = rgb.shape[:2]
     if min(rows, columns) < SMALLEST:
         raise InputError(f"at {columns} × {rows} pixels it is too small; the least is {SMALLEST} a side")
@@ -78,7 +80,8 @@ def to_sky_view(rgb: Pixels, view: View) -> Pixels:
         return rgb
     size = min(rows, columns, LARGEST)
     azimuth, elevation = directions(size)
-    curve, turn = _FISHEYES[view.kind], np.radians(azimuth - view.top)
+    curve = _FISHEYES[view.kind]
+    turn = np.radians(azimuth - view.top)
     distance = curve(np.radians(90 - elevation))
     x = columns / 2 * (1 - distance * np.sin(turn) / curve(math.radians(view.width / 2)))
     y = rows / 2 * (1 - distance * np.cos(turn) / curve(math.radians(view.height / 2)))

@@ -22,7 +22,7 @@ _END_OF_HEADER = re.compile(rb"\r?\n\r?\n")
 
 
 def encode_rgbe(rgb: Pixels, header: Mapping[str, str]) -> bytes:
-    """A file of `rgb` in cd/m². Whatever a header value holds, it stays on its own line."""
+    """Encode a file of `rgb` in cd/m². Whatever a header value holds, it stays on its own line."""
     packed = cv2.imencode(".hdr", rgb[..., ::-1] * np.float32(1 / EFFICACY))[1].tobytes()
     lines = [f"{key}= {re.sub(r'[^ -~]', ' ', value)}" for key, value in header.items()]
     lines = [line if len(line) % _OPENCV_PIECE else f"{line} " for line in lines]

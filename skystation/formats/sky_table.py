@@ -67,8 +67,12 @@ def read_sky_table(
 
 class _Table:
     def __init__(self, cells: Cells, scanner: Layout, path: Path, notes: Notes) -> None:
-        self.cells, self.scanner, self.path, self.notes = cells, scanner, path, notes
-        self.time, self.ids = cells.times(), cells.words("id")
+        self.cells = cells
+        self.scanner = scanner
+        self.path = path
+        self.notes = notes
+        self.time = cells.times()
+        self.ids = cells.words("id")
         nowhere = np.full(len(cells.lines), np.nan)
         self.sun = [
             nowhere if (a := cells.angle(role)) is None else a for role in ("sun_azimuth", "sun_elevation")
@@ -111,7 +115,8 @@ class _Table:
         if (unnamed := values.pop("value", None)) is not None and not values:
             named = np.array(self.quantities)
             values = {q: np.where(named == q, unnamed, np.nan) for q in QUANTITIES if q in named[self.kept]}
-        readings, directions = np.array(list(values.values())), azimuth + 1j * elevation
+        readings = np.array(list(values.values()))
+        directions = azimuth + 1j * elevation
         scans = [(rows, *self._merge(rows, directions, readings)) for rows in self._scans(directions)]
         for _, run in groupby(scans, key=lambda scan: scan[1].tobytes()):
             rows, own, merged = zip(*run, strict=True)
@@ -140,10 +145,14 @@ class _Table:
         return azimuth % 360, elevation
 
     def _scans(self, directions: NDArray[np.complex128]) -> list[Indices]:
-        """Rows by scan. An id or a time that changes from row to row belongs to the reading, not the scan."""
+        """Group the rows by scan.
+
+        An id or a time that changes from row to row belongs to the reading, not the scan.
+        """
         rows = np.flatnonzero(self.kept)
         time = np.zeros(len(self.kept), np.int64) if self.time is None else self.time
-        ids, times = self.ids or [""] * len(time), time.tolist()
+        ids = self.ids or [""] * len(time)
+        times = time.tolist()
         suns = np.nan_to_num(self.sun[0] + 1j * self.sun[1]).tolist()
 
         def sweeps(scans: list[Indices]) -> bool:
@@ -178,7 +187,7 @@ class _Table:
     def _merge(
         self, rows: Indices, of_rows: NDArray[np.complex128], readings: Floats
     ) -> tuple[NDArray[np.complex128], Floats]:
-        """One scan's directions in order, as azimuth + i·elevation, with the mean of repeated readings."""
+        """Put one scan's directions in order, as azimuth + i·elevation, with the mean of repeated readings."""
         directions, which = np.unique(of_rows[rows], return_inverse=True)
         merged = np.empty((len(readings), len(directions)))
         for mean, column in zip(merged, readings[:, rows], strict=True):

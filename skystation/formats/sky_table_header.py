@@ -10,7 +10,9 @@ from skystation.formats import text
 from skystation.processing.sky import patches
 
 _SUN = r"(?:sun|solar) ?"
-_AZIMUTH, _ELEVATION, _ZENITH = r"az|azi|azim|azimuth?", r"el|elev|elevation|alt|altitude", r"zen|zenith"
+_AZIMUTH = r"az|azi|azim|azimuth?"
+_ELEVATION = r"el|elev|elevation|alt|altitude"
+_ZENITH = r"zen|zenith"
 _ANGLE = r"(?: angle)?(?: (?:deg|degrees?|rad|radians?))?"
 #: What a column's name may be, once it is reduced to lower-case words.
 _NAMES = {
@@ -76,7 +78,8 @@ def find_header(lines: Sequence[str], chosen: Mapping[str, str], path: Path) -> 
 
 
 def _read(number: int, delimiter: str, names: list[str], chosen: Mapping[str, str]) -> Header:
-    columns, numbered = {}, {}
+    columns = {}
+    numbered = {}
     lowered = [name.lower() for name in names]
     for role, name in chosen.items():
         if name.lower() in lowered:

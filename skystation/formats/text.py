@@ -153,10 +153,11 @@ class TextFile:
 
     def blocks(self, size: int = _BLOCK) -> Iterator[list[str]]:
         """The lines, without their endings, in lists of about `size` characters."""
-        rest, count = "", 0
+        rest = ""
+        count = 0
         for piece in self._pieces(size):
             text = (rest + piece).replace("\ufeff", "").replace("\x1a", "")
-            if "\0" in text:  # spoil the cell that the zeros cut short, and free the row after them
+            if "\0" in text:  # Spoil the cell that the zeros cut short, and free the row after them.
                 text = re.sub("\0+", "\ufffd\n", text)
             lines = text.split("\n")
             if max(map(len, lines)) > MAX_LINE:
@@ -176,13 +177,13 @@ class TextFile:
 
 
 def read_lines(path: Path, limit: int = MAX_WHOLE) -> list[str]:
-    """Every line of a small file, without its ending."""
+    """Read every line of a small file, without its ending."""
     with TextFile(path, limit) as file:
         return list(file)
 
 
 def head(path: Path, count: int = 200) -> list[str]:
-    """The first lines, by which to recognise a format."""
+    """Read the first lines, by which to recognise a format."""
     with TextFile(path) as file:
         return list(islice(file, count))
 
@@ -234,7 +235,7 @@ def _plain_number(text: str, decimal: str) -> str | None:
 
 
 def parse_number(cell: str, decimal: str = ".") -> float:
-    """A finite number, or NaN for a missing-value marker. Raises ValueError for anything else.
+    """Read a finite number, or NaN for a missing-value marker. Raises ValueError for anything else.
 
     `decimal` is the file's decimal mark. The other mark, a space or an apostrophe may group thousands.
     """
@@ -258,6 +259,6 @@ def number_or_nan(cell: str, decimal: str | None = None) -> float:
 
 
 def shorten(text: str, width: int = 40) -> str:
-    """A file's text, made fit to stand in a message."""
+    """Make a file's text fit to stand in a message."""
     text = "".join(letter if letter.isprintable() else "?" for letter in text[: width + 1])
     return text if len(text) <= width else text[: width - 1] + "…"

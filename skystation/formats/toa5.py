@@ -86,7 +86,8 @@ def parse_row(header: Header, line: str) -> Row:
     width = len(header.fields)
     if len(cells) < width or any(cells[width:]):
         raise InputError(f"the row has {len(cells)} cells, and the header {width}")
-    when, counter = header.index("TIMESTAMP"), header.index("RECORD")
+    when = header.index("TIMESTAMP")
+    counter = header.index("RECORD")
     if when is None:
         raise InputError("the table has no TIMESTAMP field")
     stamp = parse_stamp(cells[when])

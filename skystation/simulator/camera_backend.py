@@ -20,11 +20,19 @@ from skystation.simulator.camera import CameraFaults, Fault
 from skystation.simulator.camera_tags import BodyState
 from skystation.simulator.sky import SimulatedSky
 
-GP_CAPTURE_IMAGE, GP_FILE_TYPE_NORMAL = 0, 1
-GP_EVENT_UNKNOWN, GP_EVENT_TIMEOUT, GP_EVENT_FILE_ADDED, GP_EVENT_CAPTURE_COMPLETE = 0, 1, 2, 4
-GP_ERROR, GP_ERROR_BAD_PARAMETERS, GP_ERROR_NOT_SUPPORTED = -1, -2, -6
-GP_ERROR_IO_USB_FIND, GP_ERROR_IO_USB_CLAIM = -52, -53
-GP_ERROR_MODEL_NOT_FOUND, GP_ERROR_CAMERA_BUSY = -105, -110
+GP_CAPTURE_IMAGE = 0
+GP_FILE_TYPE_NORMAL = 1
+GP_EVENT_UNKNOWN = 0
+GP_EVENT_TIMEOUT = 1
+GP_EVENT_FILE_ADDED = 2
+GP_EVENT_CAPTURE_COMPLETE = 4
+GP_ERROR = -1
+GP_ERROR_BAD_PARAMETERS = -2
+GP_ERROR_NOT_SUPPORTED = -6
+GP_ERROR_IO_USB_FIND = -52
+GP_ERROR_IO_USB_CLAIM = -53
+GP_ERROR_MODEL_NOT_FOUND = -105
+GP_ERROR_CAMERA_BUSY = -110
 _ERRORS = {
     GP_ERROR_BAD_PARAMETERS: "Bad parameters",
     GP_ERROR_IO_USB_FIND: "Could not find the requested device on the USB port",
@@ -32,8 +40,9 @@ _ERRORS = {
     GP_ERROR_CAMERA_BUSY: "I/O in progress",
 }
 
-# No real device has this address.
-_MODEL, _PORT = "Canon EOS 6D", "usb:999,999"
+_MODEL = "Canon EOS 6D"
+#: No real device has this address.
+_PORT = "usb:999,999"
 _SHUTTERS = (
     "bulb 30 25 20.3 15 13 10.3 8 6.3 5 4 3.2 2.5 2 1.6 1.3 1 0.8 0.6 0.5 0.4 0.3 1/4 1/5 1/6 1/8 1/10 1/13 "
     "1/15 1/20 1/25 1/30 1/40 1/50 1/60 1/80 1/100 1/125 1/160 1/200 1/250 1/320 1/400 1/500 1/640 1/800 "
@@ -209,7 +218,9 @@ class Camera:
             _hang()
         if _strikes("crash"):
             os.kill(os.getpid(), signal.SIGKILL)  # As abrupt as a segmentation fault, and leaves no core.
-        late, self._late, paths = self._late, [], self._expose()
+        late = self._late
+        self._late = []
+        paths = self._expose()
         if len(paths) > 1 and _strikes("late_jpeg"):
             self._late = [paths.pop()]
         elif len(paths) > 1 and _strikes("lost_jpeg"):
@@ -220,7 +231,8 @@ class Camera:
         return first
 
     def _expose(self) -> list[_Path]:
-        label, format = self._values["shutterspeed"], self._values["imageformat"]
+        label = self._values["shutterspeed"]
+        format = self._values["imageformat"]
         seconds = 2 ** (round(3 * math.log2(Fraction(label))) / 3)
         aperture = float(self._values.get("aperture", _MANUAL_APERTURE))
         state = BodyState(_MODEL, reports_aperture="aperture" in self._values)

@@ -22,14 +22,17 @@ from skystation.simulator.camera_tags import BodyState, Tag
 from skystation.simulator.sky import EFFICACY, SimulatedSky
 
 WIDTH, HEIGHT = 384, 288
+BLACK = 2048
 #: As on a Canon, the sensor clips below the white level that its files state.
-BLACK, CLIP, WHITE = 2048, 15_000, 16_383
+CLIP = 15_000
+WHITE = 16_383
 
 #: Red, green and blue sensitivity to daylight.
 _RESPONSE = np.array([0.5, 1.0, 0.65], np.float32)
 #: Degrees. The disc is drawn larger than life, to cover a pixel or two.
 _SUN_RADIUS = 0.8
-_READ_NOISE, _ELECTRONS_PER_COUNT = 3.0, 4.0
+_READ_NOISE = 3.0
+_ELECTRONS_PER_COUNT = 4.0
 _XYZ_TO_SRGB = np.array([[3.2406, -1.5372, -0.4986], [-0.9689, 1.8758, 0.0415], [0.0557, -0.2040, 1.0570]])
 
 
@@ -60,7 +63,7 @@ def scene(sky: SimulatedSky, time: int) -> NDArray[np.float32]:
 
 
 def _signal(luminance: NDArray[np.float32], shot: Shot) -> NDArray[np.float32]:
-    """As a share of full scale, by the saturation-based speed of ISO 12232."""
+    """Give the sensor's signal as a share of full scale, by the saturation-based speed of ISO 12232."""
     return luminance * np.float32(shot.iso * shot.seconds / (120 * shot.aperture**2))
 
 
@@ -97,7 +100,7 @@ def _exposure_tags(shot: Shot) -> list[Tag]:
 
 
 def dng(luminance: NDArray[np.float32], shot: Shot) -> bytes:
-    """An RGGB mosaic with black level, shot noise, read noise and clipping."""
+    """Make an RGGB mosaic with black level, shot noise, read noise and clipping."""
     response = np.tile(_RESPONSE[[[0, 1], [1, 2]]], (HEIGHT // 2, WIDTH // 2))
     if shot.body and shot.body.highlight_tone_priority:  # The sensor is amplified one stop less.
         response /= 2
@@ -127,7 +130,10 @@ def dng(luminance: NDArray[np.float32], shot: Shot) -> bytes:
 
 
 def _with_note_in_place(tiff: bytes, shot: Shot) -> bytes:
-    """A maker note points at its values from the TIFF header, so it is made again once its place is known."""
+    """Correct the maker note of a finished file.
+
+    A maker note points at its values from the TIFF header, so it is made again once its place is known.
+    """
     if not shot.body:
         return tiff
     draft = camera_tags.maker_note(shot.body, 0)
@@ -147,7 +153,7 @@ def jpeg(luminance: NDArray[np.float32], shot: Shot) -> bytes:
 
 
 def _exif(shot: Shot) -> bytes:
-    """A TIFF header, the EXIF directory, and the first directory, which points to that one."""
+    """Make a TIFF header, the EXIF directory, and the first directory, which points to that one."""
     header_size = 8
     exif = camera_tags.directory(_exposure_tags(shot), header_size)
     first_at = header_size + len(exif)

@@ -7,10 +7,15 @@ from typing import Any, NamedTuple
 #: A tag's number, its type as tifffile writes it, its count and its value.
 Tag = tuple[int, str, int, Any]
 
-MAKE, MODEL, EXIF_DIRECTORY, MAKER_NOTE = 271, 272, 34665, 37500
+MAKE = 271
+MODEL = 272
+EXIF_DIRECTORY = 34665
+MAKER_NOTE = 37500
 _TIFF_TYPES = {"s": 2, "H": 3, "I": 4, "2I": 5, "B": 7}
-_MANUAL_PROGRAM, _NORMAL_PROGRAM = 1, 2
-_MANUAL_EXPOSURE, _AUTO_BRACKET = 1, 2
+_MANUAL_PROGRAM = 1
+_NORMAL_PROGRAM = 2
+_MANUAL_EXPOSURE = 1
+_AUTO_BRACKET = 2
 
 
 class BodyState(NamedTuple):
@@ -50,8 +55,9 @@ def maker_note(state: BodyState, offset: int) -> bytes:
 
 
 def directory(tags: Sequence[Tag], offset: int) -> bytes:
-    """A little-endian TIFF directory followed by its long values, for a place `offset` bytes after the header."""
-    entries, values = [], b""
+    """Make a little-endian TIFF directory followed by its long values, for a place `offset` bytes after the header."""
+    entries = []
+    values = b""
     values_at = offset + 2 + 12 * len(tags) + 4
     for number, kind, count, value in sorted(tags):
         data = _packed(kind, value)

@@ -39,8 +39,14 @@ class _Operation(IntEnum):
 
 #: libgphoto2 knows an EOS by these, and does not call them on a body with no card.
 _ONLY_LISTED = (0x1005, 0x9102, 0x910F)
-_TRANSFER_REQUESTED, _PROPERTY_CHANGED, _CHOICES_CHANGED, _STATUS_CHANGED = 0xC186, 0xC189, 0xC18A, 0xC18B
-_NOT_SUPPORTED, _INVALID_HANDLE, _BUSY, _INVALID_VALUE = 0x2005, 0x2009, 0x2019, 0x201C
+_TRANSFER_REQUESTED = 0xC186
+_PROPERTY_CHANGED = 0xC189
+_CHOICES_CHANGED = 0xC18A
+_STATUS_CHANGED = 0xC18B
+_NOT_SUPPORTED = 0x2005
+_INVALID_HANDLE = 0x2009
+_BUSY = 0x2019
+_INVALID_VALUE = 0x201C
 _CANON_EXTENSION = 0xB
 _ENUMERATION = 3
 _FULL_PRESSES = (2, 3)
@@ -172,8 +178,9 @@ class EosBody:
         return self._now() // times.SECOND + self._clock_error
 
     def _set(self, data: bytes) -> Response:
-        """`data` are their own length, the property and the value."""
-        code, encoded = read_numbers(data)[1], data[8:]
+        """Set a property. `data` hold their own length, the property and the value."""
+        code = read_numbers(data)[1]
+        encoded = data[8:]
         if code in self.ignores or (code == Property.SHUTTER and self._strikes("deaf")):
             return Response()
         if code == Property.CLOCK:

@@ -27,18 +27,27 @@ class Property(IntEnum):
 Format = tuple[tuple[int, int, int], ...]
 Value = int | str | Format
 
-#: Of the mode dial, and of the focus.
-PROGRAM, MANUAL = 0, 3
-SINGLE, CONTINUOUS = 0, 1
-AUTO_BALANCE, DAYLIGHT = 0, 1
-CARD, RAM = 2, 4
-JPEG_TYPE, RAW_TYPE = 1, 6
-LARGE, MEDIUM = 0, 1
-JPEG, RAW, MEDIUM_RAW = (JPEG_TYPE, LARGE, 3), (RAW_TYPE, LARGE, 4), (RAW_TYPE, MEDIUM, 4)
+#: Positions of the mode dial. Manual focus has the same code as the manual mode.
+PROGRAM = 0
+MANUAL = 3
+SINGLE = 0
+CONTINUOUS = 1
+AUTO_BALANCE = 0
+DAYLIGHT = 1
+CARD = 2
+RAM = 4
+JPEG_TYPE = 1
+RAW_TYPE = 6
+LARGE = 0
+MEDIUM = 1
+JPEG = (JPEG_TYPE, LARGE, 3)
+RAW = (RAW_TYPE, LARGE, 4)
+MEDIUM_RAW = (RAW_TYPE, MEDIUM, 4)
 
 #: Codes count eight to a stop, and these are the places of whole stops and thirds.
 _THIRDS = (0, 3, 5)
-_ONE_SECOND, _ISO_100 = 0x38, 0x48
+_ONE_SECOND = 0x38
+_ISO_100 = 0x48
 ISO_200 = _ISO_100 + 8
 
 #: What the body shows and records, in thirds of a stop from 30 s, f/3.5 and ISO 100.

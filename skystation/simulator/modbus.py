@@ -82,7 +82,8 @@ class ModbusUnit(Device):
                 table = self.registers()
                 return struct.pack(f">BB{count}H", function, 2 * count, *(table[at] for at in span))
             if function in (1, 2):
-                bits, size = self.bits(function), (count + 7) // 8
+                bits = self.bits(function)
+                size = (count + 7) // 8
                 packed = sum(bits[at] << n for n, at in enumerate(span))
                 return bytes([function, size]) + packed.to_bytes(size, "little")
             if function == 5:

@@ -11,8 +11,15 @@ from typing import NamedTuple, Protocol
 
 OK = 0x2001
 
-_INIT_COMMANDS, _COMMANDS_READY, _INIT_EVENTS, _EVENTS_READY = 1, 2, 3, 4
-_REQUEST, _RESPONSE, _START_DATA, _MORE_DATA, _END_DATA = 6, 7, 9, 10, 12
+_INIT_COMMANDS = 1
+_COMMANDS_READY = 2
+_INIT_EVENTS = 3
+_EVENTS_READY = 4
+_REQUEST = 6
+_RESPONSE = 7
+_START_DATA = 9
+_MORE_DATA = 10
+_END_DATA = 12
 #: The phase of a request that data follow.
 _DATA_FOLLOW = 2
 _VERSION = 0x10000
@@ -41,7 +48,7 @@ class Responder(Protocol):
         """Take a new host, and give the camera's name."""
 
     def respond(self, request: Request) -> Response | None:
-        """None leaves the host waiting."""
+        """Answer a request. None leaves the host waiting."""
 
 
 def numbers(*values: int) -> bytes:
@@ -54,12 +61,12 @@ def read_numbers(data: bytes) -> tuple[int, ...]:
 
 
 def text(value: str) -> bytes:
-    """A PTP string: a count of characters, then UTF-16 that ends in a zero."""
+    """Encode a PTP string: a count of characters, then UTF-16 that ends in a zero."""
     return bytes([len(value) + 1]) + f"{value}\0".encode("utf-16-le") if value else b"\0"
 
 
 def codes(*values: int) -> bytes:
-    """A PTP array of 16-bit codes."""
+    """Encode a PTP array of 16-bit codes."""
     return struct.pack(f"<I{len(values)}H", len(values), *values)
 
 

@@ -53,7 +53,8 @@ class KippZonen(Radiometer):
         self.status = 0x0108 if self.device_type > 630 else 0x0008
 
     def registers(self) -> Mapping[int, int]:
-        irradiance, celsius = self.irradiance(), self.temperature()
+        irradiance = self.irradiance()
+        celsius = self.temperature()
         if math.isnan(irradiance):
             self.status |= 0b001
             irradiance = 0.0
@@ -159,7 +160,8 @@ class CampbellLogger(ModbusUnit):
         self.array = array
 
     def hear(self, data: bytes) -> Iterator[bytes]:
-        asleep, self.asleep = self.asleep, False
+        asleep = self.asleep
+        self.asleep = False
         return iter(()) if asleep else super().hear(data)
 
     def registers(self) -> Mapping[int, int]:

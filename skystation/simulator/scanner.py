@@ -29,8 +29,12 @@ _RINGS = (
     (90, range(1)),
 )
 _CHANNELS = [(turn, elevation) for elevation, turns in _RINGS for turn in turns]
-#: Full scale in cd/m² and W/(m² sr), half the field of view in degrees, and its solid angle.
-_FULL_SCALE, _HALF_FIELD, _CONE = (50_000.0, 300.0), 5.5, 0.0289
+#: Full scale in cd/m² and W/(m² sr).
+_FULL_SCALE = (50_000.0, 300.0)
+#: Half the field of view, in degrees.
+_HALF_FIELD = 5.5
+#: The solid angle of the field of view, in steradians.
+_CONE = 0.0289
 _NOISE = 0.005
 
 

@@ -21,7 +21,8 @@ from skystation.times import DAY, SECOND
 #: Lumens in a watt of sky light.
 EFFICACY = 120.0
 _SOLAR_CONSTANT = 1361.0
-_ALBEDO, _UV_ALBEDO = 0.2, 0.05
+_ALBEDO = 0.2
+_UV_ALBEDO = 0.05
 #: For each group of types: the share of the clear beam that is left, and diffuse W/m² with the sun overhead.
 _WEATHER = {"overcast": (0.0, 330.0), "intermediate": (0.45, 300.0), "clear": (1.0, 125.0)}
 #: Seconds. Their sum never repeats within a day.

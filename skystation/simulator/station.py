@@ -22,8 +22,10 @@ Table = dict[str, Any]
 #: The true value of a quantity at this moment, in W/m²; NaN where the sensor is out of order.
 Truth = Callable[[str], float]
 
-#: µV/(W/m²) of the diffuse pyranometer, and erythemal W/m² per volt of the UV radiometers.
-SENSITIVITY, UV_FACTOR = 9.12, 0.141
+#: The diffuse pyranometer's sensitivity, in µV/(W/m²).
+SENSITIVITY = 9.12
+#: Erythemal W/m² per volt of the UV radiometers.
+UV_FACTOR = 0.141
 _PYRHELIOMETER = 613
 _TILT = 40.0
 # A simulated instrument shares the processor with the workers, so it is given longer than a real one.
@@ -31,7 +33,7 @@ _LINE = {"parity": "N", "timeout": "2s"}
 
 
 def morning_site(now: int) -> Site:
-    """A place where it is ten in the morning, so that a demonstration has the sun up at any hour."""
+    """Find a place where it is ten in the morning, so that a demonstration has the sun up at any hour."""
     longitude = (10 - now % times.DAY / times.HOUR) * 15
     return Site(name="Demo", latitude=36.0, longitude=round((longitude + 180) % 360 - 180, 1), altitude=400)
 

@@ -107,7 +107,9 @@ class Wire(ABC):
         """From now on spoil each reply with probability `rate`; 0 ends it."""
 
         def switch() -> None:
-            self._rate, self._random, self._kinds = rate, random.Random(seed), kinds
+            self._rate = rate
+            self._random = random.Random(seed)
+            self._kinds = kinds
 
         self._call(switch)
 
@@ -189,7 +191,7 @@ class Wire(ABC):
                 self._write(data)
 
     def _next_in_line(self) -> list[_Outgoing]:
-        """Each device's oldest reply, unless it is held. A device never overtakes itself."""
+        """Find each device's oldest reply, unless it is held. A device never overtakes itself."""
         oldest = {id(item.device): item for item in reversed(self._outgoing)}
         return [i for i in self._outgoing if oldest[id(i.device)] is i and i.after_request <= self._requests]
 
@@ -231,7 +233,7 @@ class Wire(ABC):
             self._outgoing.append(item)
 
     def _next_fault(self, device: Device) -> tuple[Fault | None, int]:
-        """The fault for this reply, and for how many requests a late one is held."""
+        """Choose the fault for this reply, and for how many requests a late one is held."""
         for index, (fault, target) in enumerate(self._planned):
             if target is None or target is device:
                 del self._planned[index]

@@ -95,7 +95,10 @@ class Adam4000(Voltmeter[AdamSettings]):
         return f"ADAM-{model}, {ranges}, {self._format} format, checksum {'on' if self._module.checksum else 'off'}"
 
     def _find_model(self) -> str:
-        """A module ignores a command whose checksum it does not expect, so silence may mean just that."""
+        """Ask for the model, with and without a checksum.
+
+        A module ignores a command whose checksum it does not expect, so silence may mean just that.
+        """
         module = self._module
         try:
             model = module.setup("M")
@@ -109,7 +112,8 @@ class Adam4000(Voltmeter[AdamSettings]):
             except BaseException:
                 module.checksum = not module.checksum
                 raise
-        self._silences, self._ever_answered = 0, True
+        self._silences = 0
+        self._ever_answered = True
         return model
 
     def _range(self, channel: AdamChannel, code: int) -> protocol.Range:

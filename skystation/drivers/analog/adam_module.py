@@ -9,7 +9,8 @@ from skystation.drivers.base import BadReply
 from skystation.drivers.link import Link
 
 #: The shapes of a reply with readings.
-ALL_INPUTS, ONE_INPUT = "all inputs", "one input"
+ALL_INPUTS = "all inputs"
+ONE_INPUT = "one input"
 #: The replies that name their module, without the leading ``!AA``, by the command that asks for them.
 _SETUP_REPLIES = {
     "M": re.compile(r"[0-9]{4}[A-Z+]?"),
@@ -53,7 +54,10 @@ class Module:
         return data_format, dict.fromkeys(inputs, int(setup[:2], 16))
 
     def _confirmed(self, command: str) -> str:
-        """Every later reading depends on this reply, so without a checksum it is asked for twice."""
+        """Ask for a reply that must be right.
+
+        Every later reading depends on this reply, so without a checksum it is asked for twice.
+        """
         reply = self.setup(command)
         if not self.checksum and self.setup(command) != reply:
             raise BadReply(

@@ -22,7 +22,7 @@ class Range(NamedTuple):
 
     @property
     def label(self) -> str:
-        """As the manual writes it."""
+        """The range's name, as the manual writes it."""
         return f"±{self}" if self.start is None else str(self)
 
     @property
@@ -31,7 +31,10 @@ class Range(NamedTuple):
         return str(self), str(self._replace(start=None))
 
     def suits(self, data_format: Format) -> bool:
-        """Where 0 % and the count 0 lie is documented only for the symmetrical ranges."""
+        """Tell whether this range can be read in a data format.
+
+        Where 0 % and the count 0 lie is documented only for the symmetrical ranges.
+        """
         return self.start is None or data_format == "engineering"
 
 

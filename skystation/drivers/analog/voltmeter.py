@@ -67,7 +67,10 @@ class Voltmeter(WiredDriver[V]):
         self._notices = Notices(settings.name, context)
 
     def _samples(self, slot: int, readings: Mapping[int, tuple[float, bool]]) -> list[Sample]:
-        """`readings` are by input: the volts, and whether they are out of range. Inputs may be missing."""
+        """Make the channels' samples.
+
+        `readings` are by input: the volts, and whether they are out of range. Inputs may be missing.
+        """
         present = [channel for channel in self.settings.channel if channel.input in readings]
         doubtful = {c.name for c in present if c.held_within and self._is_adrift(c, readings[c.input][0])}
         samples = []

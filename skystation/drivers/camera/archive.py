@@ -22,7 +22,8 @@ from skystation.formats.as_taken import as_taken
 from skystation.records import Bracket, Frame
 
 #: A journal outlives its bracket by this many seconds or brackets, since storing it takes a while.
-_KEPT_SECONDS, _KEPT_BRACKETS = 3600, 100
+_KEPT_SECONDS = 3600
+_KEPT_BRACKETS = 100
 _CRASH = "the daemon was killed during this bracket"
 
 
@@ -102,7 +103,8 @@ class Archive:
                 entries.append(json.loads(line))
         if not entries or "planned" not in entries[0]:
             return None
-        head, stem = entries[0], self._stem(entries[0]["time"])
+        head = entries[0]
+        stem = self._stem(entries[0]["time"])
         self.actuations = max(self.actuations, *(entry.get("actuations", 0) for entry in entries))
         for partial in stem.parent.glob(f".{stem.name}_*{files.PARTIAL}"):
             partial.unlink(missing_ok=True)

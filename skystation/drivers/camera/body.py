@@ -65,7 +65,9 @@ class Body:
             raise CameraFault("absent", ABSENT)
         if serial_number is None and len(found) > 1:
             raise CameraFault("setup", f"{len(found)} cameras are plugged in: set serial_number")
-        seen, mute, failure = [], None, None
+        seen = []
+        mute = None
+        failure = None
         for model, address in found:
             try:
                 seen.append(self.identify(address))

@@ -107,7 +107,9 @@ class CanonEos(Driver[CameraSettings]):
             process.kill()
 
     def close(self) -> None:
-        process, self._process, self._setup = self._process, None, None
+        process = self._process
+        self._process = None
+        self._setup = None
         if process is not None:
             process.close()
 
@@ -198,8 +200,12 @@ class CanonEos(Driver[CameraSettings]):
             return self._archive.bracket(journal.path, str(fault or "")), fault
 
     def _expose(self, journal: Journal, plan: list[exposure.Exposure]) -> CameraFault | None:
-        """Raises the fault that ends the bracket. Gives one that only cost an exposure's second file."""
-        blemish, began = None, None
+        """Take the planned exposures.
+
+        A fault that ends the bracket is raised, and one that only cost a second file is returned.
+        """
+        blemish = None
+        began = None
         for number, shot in enumerate(plan, 1):
             while not journal.files(number):
                 if self.context.stopping.is_set():
@@ -237,7 +243,8 @@ class CanonEos(Driver[CameraSettings]):
             stem = journal.frame_stem(number)
             return str(self._call("shoot", extra, formats=self._formats, stem=stem, **shot._asdict()))
         except CameraFault as fault:
-            self._actuations -= not fault.fired
+            if not fault.fired:
+                self._actuations -= 1
             raise
 
     def _follow_sky(self, bracket: Bracket) -> None:
@@ -261,7 +268,7 @@ class CanonEos(Driver[CameraSettings]):
             self.context.emit(self._event("warning", "camera_metering", message))
 
     def _advice(self, setup: dict[str, Any]) -> list[Event]:
-        """Each piece once, until it has been followed."""
+        """Give each piece of advice once, until it has been followed."""
         new = [advice for advice in setup["advice"] if advice not in self._advised]
         self._advised = setup["advice"]
         return [self._event("warning", "camera_setup", advice) for advice in new]

@@ -12,7 +12,8 @@ from skystation.processing.imaging.shutter import true_time, uses_half_stops
 _AIM = 0.18
 #: Stops of error that move the bracket; over half a stop, so that it does not hunt between two places.
 _DEAD_BAND = 0.75
-_CLIPPED, _BLACK = 0.8, 0.002
+_CLIPPED = 0.8
+_BLACK = 0.002
 
 
 class Exposure(NamedTuple):

@@ -56,7 +56,7 @@ class Library:
             self._callbacks.append(gp.gp_log_add_func(gp.GP_LOG_ERROR, self._logged))
 
     def explaining(self, camera: Any) -> Any:
-        """`camera`, made to report the reasons for its errors."""
+        """Wrap `camera` so that it reports the reasons for its errors."""
         return camera if self._context is None else _Explaining(camera, self._context)
 
     def _told(self, context: object, message: str | bytes, data: object = None) -> None:
@@ -95,7 +95,8 @@ class Library:
 
     def fault(self, error: Any, operation: str, fired: bool) -> CameraFault:
         """Our fault for the library's `error`."""
-        gp, text = self.gp, self.describe(error)
+        gp = self.gp
+        text = self.describe(error)
         if error.code == gp.GP_ERROR_IO_USB_CLAIM:
             return CameraFault("claimed", f"{error}: {_CLAIMED}")
         if error.code in (gp.GP_ERROR_MODEL_NOT_FOUND, gp.GP_ERROR_IO_USB_FIND):

@@ -34,7 +34,9 @@ def _middle(picture: object, circle: Sequence[float] | None, reduction: int) -> 
     x, y, radius = (
         [n / reduction for n in circle] if circle else (width / 2, height / 2, min(height, width) / 2.2)
     )
-    # A square within the horizon. An odd step meets every colour of a Bayer mosaic.
-    half, step = 0.6 * radius, 2 * int(radius / 200) + 1
+    # The square lies within the horizon.
+    half = 0.6 * radius
+    # An odd step meets every colour of a Bayer mosaic.
+    step = 2 * int(radius / 200) + 1
     rows, columns = (slice(max(int(centre - half), 0), int(centre + half), step) for centre in (y, x))
     return float(np.median(pixels[rows, columns]))

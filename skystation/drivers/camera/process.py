@@ -40,7 +40,8 @@ class CameraProcess:
         except OSError as error:
             raise CameraFault("dead", f"the camera's process cannot be started: {error}") from None
         assert self._child.stdin and self._child.stdout
-        self._requests, self._replies = self._child.stdin, self._child.stdout
+        self._requests = self._child.stdin
+        self._replies = self._child.stdout
 
     def call(self, operation: str, timeout: float, /, **arguments: Any) -> Any:
         """Run an operation of `child` and give its result. `timeout` is in milliseconds."""
@@ -71,7 +72,8 @@ class CameraProcess:
     def _line(self, operation: str, timeout: float) -> bytes:
         poller = select.poll()
         poller.register(self._replies, select.POLLIN)
-        until, data = time.monotonic() + timeout / 1000, b""
+        until = time.monotonic() + timeout / 1000
+        data = b""
         while not data.endswith(b"\n"):
             if self._stopping.is_set():
                 until = min(until, time.monotonic() + _GRACE)
@@ -96,7 +98,7 @@ class CameraProcess:
         return "stopped answering"
 
     def kill(self) -> None:
-        """From any thread."""
+        """Kill the child process. Any thread may call this."""
         self._child.kill()
 
     def close(self) -> None:

@@ -61,10 +61,12 @@ class Recovery:
         return False
 
     def succeeded(self) -> None:
-        """A whole bracket was taken."""
+        """Note that a whole bracket was taken."""
         if self._rung or self._failed_probes:
             self._tell("info", "camera_recovered", "the camera takes whole brackets again")
-        self._rung, self._failed_probes, self._next_probe = 0, 0, 0.0
+        self._rung = 0
+        self._failed_probes = 0
+        self._next_probe = 0.0
 
     def _apply(self, rung: str, fault: CameraFault) -> None:
         if rung != "retry":
@@ -85,7 +87,8 @@ class Recovery:
 
     def _power_cycle(self) -> str:
         """The arguments and the output stay out of the log, as they may hold a relay's password."""
-        command, timeout = self._settings.power_cycle, self._settings.power_cycle_timeout
+        command = self._settings.power_cycle
+        timeout = self._settings.power_cycle_timeout
         name = f"the power_cycle command {command[0]!r}"
         null = subprocess.DEVNULL
         try:

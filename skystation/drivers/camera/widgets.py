@@ -49,7 +49,7 @@ class Widgets:
             raise
 
     def get(self, name: str) -> Any:
-        """None if the camera has no such setting."""
+        """Read a setting. Gives None if the camera has no such setting."""
         widget = self._find(name)
         return None if widget is None else widget.get_value()
 
@@ -62,7 +62,10 @@ class Widgets:
         return str(self.get("eosserialnumber") or self.get("serialnumber") or "")
 
     def is_canon(self) -> bool:
-        """Only a Canon is held to Canon's settings, which lets libgphoto2's virtual camera through."""
+        """Tell whether the camera is a Canon.
+
+        Only a Canon is held to Canon's settings, which lets libgphoto2's virtual camera through.
+        """
         return self.get("autoexposuremode") is not None or "canon" in str(self.get("manufacturer")).lower()
 
     def is_mute(self) -> bool:
@@ -88,7 +91,7 @@ class Widgets:
         return self._eventually(lambda: self.get(name) == value)
 
     def _eventually(self, holds: Callable[[], bool]) -> bool:
-        """A Canon reports a change a moment after accepting it."""
+        """Wait for a setting to take effect. A Canon reports a change a moment after accepting it."""
         for _ in range(10):
             if holds():
                 return True

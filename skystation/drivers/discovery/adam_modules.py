@@ -11,8 +11,10 @@ from skystation.drivers.base import BadReply, NoAnswer
 from skystation.drivers.discovery.found import Found
 from skystation.drivers.link import Link
 
-#: Milliseconds to wait: for any reply while searching, and for a module that is known to be there.
-BRIEF, PATIENT = 50, 1000
+#: Milliseconds to wait for any reply while searching.
+BRIEF = 50
+#: Milliseconds to wait for a module that is known to be there.
+PATIENT = 1000
 _NAMED_REPLY = re.compile(rb"!([0-9A-F]{2})[0-9]{4}")
 _INPUTS = range(8)
 #: Bytes after which a line is taken to be chattering, and is no longer listened to.
@@ -54,7 +56,8 @@ def _analog_inputs(module: Module, unit: int, model: str) -> Found:
     if data_format is None:
         return Found(unit, f"an ADAM-{model} answers in an unknown data format; set it to engineering units")
     channels: list[dict[str, Any]] = []
-    readings, unusable = [], []
+    readings = []
+    unusable = []
     for number, field in zip(_INPUTS, module.fields(data_format), strict=True):
         span = protocol.RANGES.get(codes[number])
         reading = protocol.reading(field, data_format, span) if span and span.suits(data_format) else None

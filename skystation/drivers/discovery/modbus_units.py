@@ -23,9 +23,12 @@ _PROBES = (
     Read("input", 0, 1),
     Read("holding", hukseflux.PV_OFFSET, 2),
 )
-#: Milliseconds to wait for a reply: briefly; long enough not to confuse a unit built on libmodbus; and for a
-#: gateway, which has its own wait for a silent unit.
-_BRIEF, _PATIENT, _GATEWAY = 60, 550, 4000
+#: Milliseconds to wait for a reply at a first glance.
+_BRIEF = 60
+#: A wait that is long enough not to confuse a unit built on libmodbus.
+_PATIENT = 550
+#: The wait for a gateway, which has its own wait for a silent unit.
+_GATEWAY = 4000
 #: Seconds. A unit that takes longer than this needs more than the default timeout.
 _SLOW = 0.2
 _ADAM_MODEL_REGISTER = 210
@@ -43,7 +46,7 @@ class ModbusSearch:
         self._slow_gateway = False
 
     def glance(self, units: Sequence[int]) -> list[Found]:
-        """A quick look, which can miss a unit that is slow or easily confused."""
+        """Take a quick look, which can miss a unit that is slow or easily confused."""
         self._sweep(units, _PROBES[0], _BRIEF)
         return self._recognised()
 
@@ -59,7 +62,10 @@ class ModbusSearch:
         time.sleep(max(0, self._link.until(_PATIENT) - time.monotonic()))
 
     def _sweep(self, units: Sequence[int], probe: Read, wait: int) -> None:
-        """Raises `Disconnected` if the port has gone, or the far end hangs up on every request."""
+        """Try each address in turn.
+
+        Raises `Disconnected` if the port has gone, or the far end hangs up on every request.
+        """
         hang_ups = 0
         for unit in units:
             if unit in self._answered:
@@ -173,7 +179,7 @@ def _eko_s_series(client: Client, unit: int) -> Found | None:
 
 
 def _eko_mc20(client: Client, unit: int) -> Found | None:
-    """The converter has no model code, so its numbers must all be believable."""
+    """Recognise an EKO MC-20. The converter has no model code, so its numbers must all be believable."""
     sensitivity = number(client.registers("holding", eko.MC20_SENSITIVITY, 2), 0, "float32", "low-first")
     if not 1 <= sensitivity <= 1000:
         return None

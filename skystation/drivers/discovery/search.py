@@ -49,7 +49,10 @@ class PortSearch:
         self._tell = tell
 
     def run(self) -> None:
-        """Raises `Disconnected` if the port cannot be used, or belongs to a running station."""
+        """Search the port for instruments.
+
+        Raises `Disconnected` if the port cannot be used, or belongs to a running station.
+        """
         if is_claimed(self.port):
             raise Disconnected(f"port {self.port} is in use by a running station: stop its daemon first")
         if address := ports.network_address(self.port):
@@ -86,7 +89,7 @@ class PortSearch:
             self._keep(adam_modules.find_adam_modules(link, self.units, adam_modules.BRIEF), line)
 
     def _search_network(self, address: ports.Address) -> None:
-        """If nothing answers, the other of ``tcp://`` and ``socket://`` is tried."""
+        """Search a network port. If nothing answers, the other of ``tcp://`` and ``socket://`` is tried."""
         scheme = "socket" if address.scheme == "tcp" else "tcp"
         host = f"[{address.host}]" if ":" in address.host else address.host
         other = self._settings(f"{scheme}://{host}:{address.port}")
@@ -130,7 +133,8 @@ class PortSearch:
             if known is None and same_unit and not answer.driver:
                 continue
             if known is None:
-                known, is_new = answer, True
+                known = answer
+                is_new = True
                 self.found.append(answer)
                 self._tell(f"  unit {answer.unit}: {answer.description}")
             if line is not None and line not in known.lines:

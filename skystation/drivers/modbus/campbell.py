@@ -67,7 +67,8 @@ class CampbellModbus(MappedDriver[CampbellSettings]):
         return f"Campbell logger, Modbus unit {self.settings.unit}"
 
     def poll(self, slot: int) -> Sequence[Record]:
-        previous, self._last_poll = self._last_poll, slot
+        previous = self._last_poll
+        self._last_poll = slot
         try:
             return super().poll(slot)
         except NoAnswer:

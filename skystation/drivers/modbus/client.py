@@ -191,7 +191,7 @@ class Client:
         )
 
     def _failure(self, exchange: Exchange, misfits: list[Frame], checking: bool) -> InstrumentError:
-        """The timeout has run out. Listen on until the line is free for a neighbour, and say what came."""
+        """Listen on after the timeout until the line is free for a neighbour, and say what came."""
         patience = min(_QUIET_AFTER_SILENCE, _QUIET_AFTER_SILENCE * self._settings.every / 1000)
         if self.is_modbus_tcp and not exchange.heard:
             patience = max(patience, self._gateway.patience(self._unit))
@@ -224,7 +224,8 @@ class Client:
     def _what_came(self, exchange: Exchange, misfits: list[Frame]) -> str:
         came = shown(exchange.heard, 40)
         if misfits:
-            found, due = misfits[-1].shape, exchange.request.shape
+            found = misfits[-1].shape
+            due = exchange.request.shape
             return (
                 f"{self._where} sent function {found.function} with {found.size} bytes, where function "
                 f"{due.function} with {due.size} was due: {came}; if it is slow, raise its timeout"

@@ -25,11 +25,14 @@ _WRITE_COIL = WriteSingleCoilRequest.function_code
 _FUNCTIONS = {_WRITE_COIL, *(read.function_code for read in _READS.values())}
 #: Set in the function code of a reply that is an exception.
 _EXCEPTION = 0x80
-#: Bytes of a Modbus TCP frame ahead of the unit's address, and of an RTU frame after its data.
-_TCP_HEADER, _CRC = 6, 2
+#: Bytes of a Modbus TCP frame ahead of the unit's address.
+_TCP_HEADER = 6
+#: Bytes of an RTU frame after its data.
+_CRC = 2
 
 _decoder = DecodePDU(is_server=False)
-_RTU, _TCP = FramerRTU(_decoder), FramerSocket(_decoder)
+_RTU = FramerRTU(_decoder)
+_TCP = FramerSocket(_decoder)
 _transactions = itertools.count()
 
 
@@ -109,7 +112,7 @@ def request_frame(request: Read | CoilWrite, unit: int, tcp: bool) -> tuple[byte
 
 
 def sound_frames(heard: bytes, tcp: bool) -> Iterator[Frame]:
-    """Each sound reply from any unit, whatever lies around it."""
+    """Find each sound reply from any unit, whatever lies around it."""
     start = 0
     while start < len(heard):
         frame = _frame_at(heard, start, tcp)

@@ -2,8 +2,10 @@
 
 import time
 
-#: Seconds: the wait that an unknown gateway is allowed, and the longest that any is.
-_USUAL_WAIT, _LONGEST_WAIT = 4.0, 10.0
+#: Seconds that an unknown gateway is allowed to wait.
+_USUAL_WAIT = 4.0
+#: The most seconds that any gateway is allowed.
+_LONGEST_WAIT = 10.0
 _MARGIN = 0.5
 
 

@@ -123,7 +123,8 @@ def _blocks(channels: Sequence[MappedChannel], most: int, gap: int) -> list[_Blo
 
 def _watch(channel: MappedChannel, notices: Notices) -> PackingWatch:
     calibration = channel.calibration
-    sizes, gain = ANY_SIZES, 1.0
+    sizes = ANY_SIZES
+    gain = 1.0
     if UNITS.get(channel.quantity) and isinstance(calibration, Linear | Thermopile):
         sizes = GLOSSARY_SIZES
         gain = calibration.gain if isinstance(calibration, Linear) else 1e6 / calibration.sensitivity
@@ -188,7 +189,8 @@ class GenericModbus(MappedDriver[GenericSettings]):
     settings_model = GenericSettings
 
     def identify(self) -> str:
-        settings, identity = self.settings, self.settings.identity
+        settings = self.settings
+        identity = self.settings.identity
         if identity is None:
             return f"Modbus unit {settings.unit}"
         registers = self.client.registers(identity.table, identity.address, width(identity.type))

@@ -32,7 +32,7 @@ class Hukseflux(Radiometer[HuksefluxSettings]):
     _divisors: tuple[int, ...]
 
     def _read(self, address: int, layout: str) -> tuple[int, ...]:
-        """An SR05 serves at most five registers at a time."""
+        """Read a run of registers. An SR05 serves at most five registers at a time."""
         count = struct.calcsize(layout) // 2
         return struct.unpack(layout, self.client.registers("holding", self._offset + address, count))
 

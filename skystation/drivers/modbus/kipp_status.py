@@ -4,7 +4,8 @@ import enum
 
 from skystation.records import Flag
 
-NORMAL_MODE, ERROR_MODE = 1, 5
+NORMAL_MODE = 1
+ERROR_MODE = 5
 _MODES = {2: "service mode", 3: "calibration mode", 4: "factory mode", ERROR_MODE: "error mode"}
 _MODE_SHIFT = 16
 #: Added to the stored status when the scale register holds none of its four values.

@@ -50,7 +50,7 @@ _SLOW_POLLING = 5 * SECOND
 
 
 def serial_number_of(registers: bytes) -> str:
-    """As on the sensor's label, from the two registers at `BATCH`."""
+    """Spell the serial number as on the sensor's label, from the two registers at `BATCH`."""
     batch, serial = struct.unpack(">HH", registers)
     return f"{batch:02d}{serial:04d}"
 
@@ -159,7 +159,7 @@ class KippZonenSmart(Radiometer[KippZonenSettings]):
         return samples
 
     def _read(self) -> _Reading:
-        """One request, because auto-ranging can change the scale at any time."""
+        """Read the value with its scale in one request, because auto-ranging can change the scale at any time."""
         last = max(_SUPPLY, self._value_register)
         reply = self.client.registers("input", _MODE, last - _MODE + 1)
         unsigned = (int(number(reply, at - _MODE, "uint16")) for at in (_MODE, _STATUS))
@@ -169,12 +169,17 @@ class KippZonenSmart(Radiometer[KippZonenSettings]):
         return _Reading(*unsigned, *signed)
 
     def _read_past_old_latches(self, slot: int) -> _Reading:
-        """A latched flag may stem from any time since the last poll. If that was long ago, clear it and read again."""
+        """Read the sensor, leaving out flags that are out of date.
+
+        A latched flag may stem from any time since the last poll. If that was long ago, clear it and read
+        again.
+        """
         reading = self._read()
         long_ago = self._was_latched is None or self.settings.every >= _SLOW_POLLING
         if long_ago and not self._was_latched and self._clear_latches(slot, reading.bits):
             time.sleep(_SETTLING)
-            latched, reading = reading.bits & kipp_status.CLEARED_BY_READING, self._read()
+            latched = reading.bits & kipp_status.CLEARED_BY_READING
+            reading = self._read()
             if past := kipp_status.problems_of(kipp_status.NORMAL_MODE, latched & ~reading.bits):
                 self._tell("sensor_latched", f"the sensor has had {' and '.join(past)}, which is over")
         self._was_latched = bool(reading.bits & kipp_status.CLEARED_BY_READING)

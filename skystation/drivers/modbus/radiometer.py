@@ -86,7 +86,8 @@ class Radiometer(ModbusDriver[R]):
 
     def _diagnostics_due(self, slot: int) -> bool:
         """True once in every `diagnostics_every`."""
-        previous, self._round = self._round, slot // self.settings.diagnostics_every
+        previous = self._round
+        self._round = slot // self.settings.diagnostics_every
         return previous != self._round
 
     def _temperature(self, slot: int, celsius: float) -> Sample:
@@ -96,7 +97,8 @@ class Radiometer(ModbusDriver[R]):
 
     def _status_samples(self, slot: int, status: int, problem: str, due: bool) -> list[Sample]:
         self._notices.update("sensor_status", problem and f"the sensor reports {problem}")
-        previous, self._status = self._status, status
+        previous = self._status
+        self._status = status
         return (
             [Sample(self.settings.name, "status", slot, float(status))] if due or status != previous else []
         )

@@ -42,7 +42,10 @@ class Conversation:
         return next(line for line, _ in self._replies(step)).decode("latin-1").strip()
 
     def regain_step(self) -> None:
-        """Raises `NoAnswer` or `BadReply` if the scanner cannot be shown to be in step."""
+        """Bring requests and replies back into step.
+
+        Raises `NoAnswer` or `BadReply` if the scanner cannot be shown to be in step.
+        """
         failure: InstrumentError = BadReply("replies to earlier requests keep coming")
         for _ in range(_MARKERS):
             if not self._owed():
@@ -109,14 +112,16 @@ class Conversation:
         self._link.send(self._request)
 
     def _replies(self, step: Step) -> Iterator[tuple[bytes, dict[str, Any]]]:
-        """Each line that fits `step`. It ends only by raising, when none has come for the step's timeout."""
+        """Give each line that fits `step`. It ends only by raising, when none has come for the step's timeout."""
         size = 3000 if step.lists else 200
-        until, stray = self._link.until(step.timeout, size), b""
+        until = self._link.until(step.timeout, size)
+        stray = b""
         while (line := self._line(until)) is not None:
             self._settle(line)
             if (reply := self._profile.reply(step, line)) is not None:
                 yield line, reply
-                until, stray = self._link.until(step.timeout, size), b""
+                until = self._link.until(step.timeout, size)
+                stray = b""
             elif line.strip() not in (b"", self._request.strip()):  # Some instruments echo.
                 stray = line
         asked = f"{self._request.strip().decode('latin-1')!r} within {span_text(step.timeout)}"

@@ -77,7 +77,8 @@ class EkoScannerFile(Driver[EkoFileSettings]):
 
     def _quiet_limit(self) -> int:
         """How far back one must go to pass `quiet` of daylight. The file is read at night too."""
-        site, step = self.context.site, 10 * MINUTE
+        site = self.context.site
+        step = 10 * MINUTE
         for days in (2, 366):  # The second is for the polar night.
             ages = np.arange(0, days * DAY + 3 * self.settings.quiet, step)
             sun = solar_position(self.context.now() - ages, site.latitude, site.longitude)
@@ -88,7 +89,7 @@ class EkoScannerFile(Driver[EkoFileSettings]):
 
 
 def _is_whole(line: str) -> bool:
-    """A row with all its fields and both decimals of the last, so that a day's last row needs no ending."""
+    """Recognise a row with all its fields and both decimals of the last, so that a day's last row needs no ending."""
     return is_row(line) and line.count(",") == PATCHES + 4 and re.search(r"\.\d\d$", line) is not None
 
 

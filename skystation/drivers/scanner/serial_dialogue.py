@@ -74,7 +74,7 @@ class SerialScanner(WiredDriver[SerialScannerSettings]):
         return self._talk.identify()
 
     def probe(self, slot: int) -> Sequence[Record]:
-        """`open` has had its answer, and anything more would move the head."""
+        """Ask nothing. `open` has had its answer, and anything more would move the head."""
         return []
 
     def abort(self) -> None:
@@ -164,7 +164,10 @@ class SerialScanner(WiredDriver[SerialScannerSettings]):
             self._counted_lines(step, readings)
 
     def _numbered_lines(self, step: Step, readings: Readings) -> None:
-        """A line that was cut off can run into the next and so change its number. The order exposes that."""
+        """Read lines that carry their patch's number.
+
+        A line that was cut off can run into the next and so change its number. The order exposes that.
+        """
         lines: list[dict[str, Any]] = []
         try:
             for reply in self._talk.sweep(step):
@@ -184,7 +187,10 @@ class SerialScanner(WiredDriver[SerialScannerSettings]):
                 _file(readings, reply["patch"], reply)
 
     def _counted_lines(self, step: Step, readings: Readings) -> None:
-        """Only its place says which patch a line is, so one lost or extra line leaves all of them in doubt."""
+        """Read lines that carry no number.
+
+        Only its place says which patch a line is, so one lost or extra line leaves all of them in doubt.
+        """
         lines = []
         try:
             for reply in self._talk.sweep(step):

@@ -75,7 +75,7 @@ class Rows(Protocol):
 def write_netcdf(
     path: Path, blocks: Iterable[Rows], about: Mapping[str, Any], tests: Mapping[str, int]
 ) -> None:
-    """`about` is an export's description, and `tests` has the bit of each quality test."""
+    """Write a NetCDF file. `about` is an export's description, and `tests` has the bit of each quality test."""
     from netCDF4 import Dataset
 
     try:
@@ -90,7 +90,9 @@ def write_netcdf(
 
 class _Writer:
     def __init__(self, file: Any, about: Mapping[str, Any], tests: Mapping[str, int]) -> None:
-        self._file, self._about, self._tests = file, about, tests
+        self._file = file
+        self._about = about
+        self._tests = tests
         file.createDimension("time", None)
         time = {"standard_name": "time", "long_name": "start of the interval", "axis": "T"}
         time |= {"units": "seconds since 1970-01-01 00:00:00", "calendar": "standard"}
@@ -154,7 +156,9 @@ class _Writer:
         taken = {known.lower() for known in self._file.variables}
         while taken & {f"{name}{end}".lower() for end in ("", "_coverage", *(f"_{flag}" for flag in _FLAGS))}:
             name += "_2"
-        beside = [f"{name}_{suffix}" for suffix in (*_FLAGS, *["coverage"] * averaged)]
+        beside = [f"{name}_{suffix}" for suffix in _FLAGS]
+        if averaged:
+            beside.append(f"{name}_coverage")
         attributes = {
             "long_name": kind.long_name,
             "standard_name": kind.standard_name or None,
@@ -175,24 +179,26 @@ class _Writer:
         return name
 
     def append(self, block: Rows) -> None:
-        file, first = self._file, len(self._file["time"])
+        file = self._file
+        first = len(self._file["time"])
         rows = slice(first, first + len(block.time))
         file["time"][rows] = block.time / 1000
-        self.start, self.stop = (
-            self.start if first else int(block.time[0]),
-            int(block.time[-1] + block.length[-1]),
-        )
+        if first == 0:
+            self.start = int(block.time[0])
+        self.stop = int(block.time[-1] + block.length[-1])
         overall = np.zeros((len(_FLAGS), len(block.time)), np.int64)
         for column, values in block.columns.items():
             if column not in self._names:
                 self._names[column] = self._add_column(column, values.coverage is not None)
-            name, kind = self._names[column], _kind(self._about["columns"][column]["quantity"])
+            name = self._names[column]
+            kind = _kind(self._about["columns"][column]["quantity"])
             file[name][rows] = np.nan_to_num(values.value * kind.gain + kind.offset, nan=FILL)
             if values.coverage is not None:
                 file[f"{name}_coverage"][rows] = values.coverage
             for (suffix, (field, _)), total in zip(_FLAGS.items(), overall, strict=True):
                 file[f"{name}_{suffix}"][rows] = getattr(values, field)
-                total |= getattr(values, field) * (column in _COMPONENTS)
+                if column in _COMPONENTS:
+                    total |= getattr(values, field)
         for suffix, total in zip(_FLAGS, overall, strict=True):
             file[suffix][rows] = total
 
@@ -202,7 +208,8 @@ def _kind(quantity: str) -> _Kind:
 
 
 def _globals(about: Mapping[str, Any], start: int, stop: int) -> dict[str, Any]:
-    site, name = about["site"], about["site"]["name"]
+    site = about["site"]
+    name = about["site"]["name"]
     identity = re.sub(r"\W+", "-", name).strip("-") or "station"
     place = {"lat": site["latitude"], "lon": site["longitude"], "vertical": float(site["altitude"])}
     lists = ("calibrations", "notes", "methods")

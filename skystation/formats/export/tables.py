@@ -29,7 +29,10 @@ def _times(index: pd.DatetimeIndex) -> list[str]:
 
 
 def _cells(column: pd.Series) -> list[str]:
-    """Each different value is spelt once. A missing one has the place -1, and so takes the last text."""
+    """Turn a column into text.
+
+    Each different value is spelt once. A missing one has the place -1, and so takes the last text.
+    """
     place, distinct = pd.factorize(column)
     if column.dtype == np.float64:
         texts = [f"{value:.10g}" for value in distinct.tolist()]
@@ -45,7 +48,10 @@ def _cell(value: object) -> str:
 
 
 def write_parquet_frames(path: Path, frames: Iterable[pd.DataFrame], about: Mapping[str, Any]) -> None:
-    """`about` is stored as JSON under the key ``skystation``, and pandas reads it into `attrs`."""
+    """Write frames to one Parquet file.
+
+    `about` is stored as JSON under the key ``skystation``, and pandas reads it into `attrs`.
+    """
     import pyarrow as pa
     from pyarrow import parquet
 
@@ -58,7 +64,8 @@ def write_parquet_frames(path: Path, frames: Iterable[pd.DataFrame], about: Mapp
     with ExitStack() as stack:
         for frame in frames:
             if writer is None:
-                plain, text = pa.Schema.from_pandas(frame, preserve_index=True), json.dumps(about)
+                plain = pa.Schema.from_pandas(frame, preserve_index=True)
+                text = json.dumps(about)
                 metadata = plain.metadata | {b"skystation": text, b"PANDAS_ATTRS": text}
                 schema = pa.schema(map(described, plain), metadata)
                 writer = stack.enter_context(parquet.ParquetWriter(path, schema, compression="zstd"))

@@ -64,9 +64,12 @@ def _whole_minutes(lines: list[tuple[int, str]], shape: re.Pattern[str], notes: 
     """The undamaged minutes, by line. pvlib pairs lines blindly, so one lost line would shift the rest."""
     height = _COLUMNS[shape].count("\n") + 1
     lines = [(number, f" {line.strip()}") for number, line in lines if line.strip()]
-    whole, seen, place = {}, set(), 0
+    whole = {}
+    seen = set()
+    place = 0
     while place < len(lines):
-        number, minute = lines[place][0], "\n".join(line for _, line in lines[place : place + height])
+        number = lines[place][0]
+        minute = "\n".join(line for _, line in lines[place : place + height])
         match = shape.fullmatch(minute)
         if not match or not (1 <= int(match[1]) <= 31 and int(match[2]) < 1440):
             notes.count("damaged line", "skipped", 1, number, lines[place][1].strip())
@@ -84,7 +87,8 @@ def _whole_minutes(lines: list[tuple[int, str]], shape: re.Pattern[str], notes: 
 def open_bsrn(path: Path, hints: Hints) -> Source:
     from pvlib.iotools import read_bsrn
 
-    records, notes = _records(text.read_lines(path)), Notes()
+    records = _records(text.read_lines(path))
+    notes = Notes()
     basic = _whole_minutes(records.get("0100", []), _BASIC, notes)
     upward = _whole_minutes(records.get("0300", []), _UPWARD, notes)
     if not basic or "0004" not in records:

@@ -32,7 +32,7 @@ def listing(words: list[str], most: int = 12) -> str:
 
 
 def _preferred_at_midc(candidates: list[str]) -> list[str]:
-    """Of an MIDC station's several sensors, the ones that pvlib's tables of the stations choose."""
+    """Choose among an MIDC station's sensors as pvlib's tables of the stations do."""
     from pvlib.iotools.midc import MIDC_VARIABLE_MAP
 
     chosen = {name for site in MIDC_VARIABLE_MAP.values() for name, to in site.items() if to in UNITS}
@@ -41,7 +41,10 @@ def _preferred_at_midc(candidates: list[str]) -> list[str]:
 
 class _Chooser:
     def __init__(self, layout: Layout, hints: Hints, notes: Notes, problems: list[str]) -> None:
-        self.layout, self.hints, self.notes, self.problems = layout, hints, notes, problems
+        self.layout = layout
+        self.hints = hints
+        self.notes = notes
+        self.problems = problems
         self.columns = layout.columns
         self.quantities: dict[int, str] = {}
         self.named: set[int] = set()
@@ -107,7 +110,8 @@ class _Chooser:
         return next(iter(own + [key for key in keys if key.lower() == self.quantities[index]]), None)
 
     def conversion(self, index: int, essential: bool) -> units.Conversion | None:
-        column, quantity = self.columns[index], self.quantities[index]
+        column = self.columns[index]
+        quantity = self.quantities[index]
         key = self.key_for(index, list(self.hints.units))
         unit = self.hints.units[key] if key else column.unit
         name = repr(shorten(column.name))
@@ -127,7 +131,10 @@ class _Chooser:
         return found
 
     def taken_as_ours(self, index: int) -> bool:
-        """``--column ghi=X`` renames X. A logger's unlabelled field may hold any signal, so not there."""
+        """Tell whether a column without a unit is in ours because an option names it.
+
+        A TOA5 field never is, as it may hold any signal.
+        """
         quantity = self.quantities[index]
         if index not in self.named or self.layout.format == "TOA5" or UNITS[quantity] not in ("W/m²", "1"):
             return False
@@ -136,7 +143,8 @@ class _Chooser:
         return True
 
     def choice(self, index: int) -> Choice | None:
-        column, quantity = self.columns[index], self.quantities[index]
+        column = self.columns[index]
+        quantity = self.quantities[index]
         sensitivity_key = self.key_for(index, list(self.hints.sensitivities))
         essential = quantity in _ESSENTIAL or index in self.named or bool(sensitivity_key)
         if not (convert := self.conversion(index, essential)):

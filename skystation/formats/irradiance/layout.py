@@ -73,7 +73,10 @@ def _plain_table(lines: list[str], hints: Hints) -> Layout:
 
 
 def _with_room_for_clock(called: list[str], row: list[str]) -> list[str]:
-    """Between spaces, ``GHI (W/m2)`` is two cells under one name, and so is ``2021-06-13 09:40``."""
+    """Line up the names of a table that is divided by spaces.
+
+    Between spaces, ``GHI (W/m2)`` is two cells under one name, and so is ``2021-06-13 09:40``.
+    """
     called = re.findall(r"\S+(?: [(\[]\S*[)\]])?", " ".join(called))
     kinds = [kind_of(cell) for cell in row]
     if len(row) == len(called) + 1 and "clock" in kinds[1:]:
@@ -83,7 +86,7 @@ def _with_room_for_clock(called: list[str], row: list[str]) -> list[str]:
 
 
 def _toa5_table(lines: list[str]) -> Layout | None:
-    """None for another format. The row of units gives away a table whose first line has been deleted."""
+    """Find a TOA5 header, or give None. The row of units gives away a table whose first line has been deleted."""
     filled = [number for number, line in enumerate(lines[:40]) if line.strip(' ,;\t"')]
     for place, number in enumerate(filled):
         if toa5.is_toa5(lines[number]):
@@ -104,7 +107,8 @@ def _read_time_header(layout: Layout, clock: Clock) -> None:
     called = [layout.columns[index].name for index in clock.columns]
     *date, time = (name.upper() for name in called)
     if time in MIDC_ZONES and date in (["YEAR", "DOY"], ["DATE (MM/DD/YYYY)"]):
-        layout.format, layout.zone = "MIDC", timezone(timedelta(hours=MIDC_ZONES[time]))
+        layout.format = "MIDC"
+        layout.zone = timezone(timedelta(hours=MIDC_ZONES[time]))
         return
     words = " ".join(called + [layout.columns[index].unit for index in clock.columns])
     if zone := _ZONE.search(words):
@@ -117,7 +121,10 @@ def _read_time_header(layout: Layout, clock: Clock) -> None:
 
 
 def _check_width(layout: Layout, rows: list[list[str]]) -> None:
-    """Rows that are usually wider than the header may have their cells under the wrong names."""
+    """Set the width of a usual row.
+
+    Rows that are usually wider than the header may have their cells under the wrong names.
+    """
     named = len(layout.columns)
     wider = Counter(width for row in rows if (width := len(trimmed(row))) > named)
     layout.width = named
@@ -132,7 +139,10 @@ def _check_width(layout: Layout, rows: list[list[str]]) -> None:
 
 
 def find_layout(lines: list[str], hints: Hints) -> Layout:
-    """Raises `InputError`, whose message the caller prefixes with the file."""
+    """Find a table's header and its time columns.
+
+    Raises `InputError`, whose message the caller prefixes with the file.
+    """
     layout = _toa5_table(lines) or _plain_table(lines, hints)
     if len(layout.columns) > MAX_COLUMNS:
         raise InputError(f"over the limit of {MAX_COLUMNS:,} columns")

@@ -42,7 +42,7 @@ class Series:
 
     @property
     def values(self) -> Floats:
-        """In the quantity's unit; NaN where missing or declared faulty."""
+        """The readings in the quantity's unit; NaN where missing or declared faulty."""
         sensitivity = self.channel.sensitivity
         values = self.raw if sensitivity is None else self.raw * 1e6 / sensitivity
         return np.where(self.flags & int(NO_VALUE), np.nan, values)

@@ -50,7 +50,7 @@ def recognise(column: Column, midc: bool = False) -> tuple[str, int] | None:
     for quantity, words in _NAMES.items():
         words += f"|{_MIDC_DIRECT}" if midc and quantity == "dni" else ""
         if match := re.fullmatch(rf"(?:{words})(?P<sensor>{_SENSOR})?", plain):
-            return quantity, int(bool(remarks or match["sensor"]))
+            return quantity, 1 if remarks or match["sensor"] else 0
     return None
 
 

@@ -30,7 +30,8 @@ _Key = tuple[str, tuple[float, float] | None]
 
 def distance(one: Site, other: Site) -> float:
     """Kilometres along a great circle."""
-    a, b = math.radians(one.latitude), math.radians(other.latitude)
+    a = math.radians(one.latitude)
+    b = math.radians(other.latitude)
     across = math.cos(a) * math.cos(b) * math.cos(math.radians(one.longitude - other.longitude))
     return 6371 * math.acos(max(-1, min(1, math.sin(a) * math.sin(b) + across)))
 
@@ -88,13 +89,20 @@ def _site(sources: list[Source], hints: Hints, notes: list[str]) -> Site:
 
 
 def _merged(time: Times, pieces: list[tuple[Times, Floats, Flags]]) -> tuple[Floats, Flags, Times]:
-    """One channel on the common times, the first reading winning; and the times of readings that differ."""
+    """Put one channel on the common times.
+
+    The first reading wins, and the times of those that differ are given too.
+    """
     when, values, flags = (np.concatenate(parts) for parts in zip(*pieces, strict=True))
     given = ~np.isnan(values) | (flags != 0)
-    place, values, flags = np.searchsorted(time, when[given]), values[given], flags[given]
+    place = np.searchsorted(time, when[given])
+    values = values[given]
+    flags = flags[given]
     taken, first = np.unique(place, return_index=True)
-    merged, merged_flags = np.full(len(time), np.nan), np.zeros(len(time), np.uint8)
-    merged[taken], merged_flags[taken] = values[first], flags[first]
+    merged = np.full(len(time), np.nan)
+    merged_flags = np.zeros(len(time), np.uint8)
+    merged[taken] = values[first]
+    merged_flags[taken] = flags[first]
     return merged, merged_flags, time[place[abs(merged[place] - values) > 0]]
 
 
@@ -106,7 +114,8 @@ def _all_chunks(sources: list[Source]) -> list[Chunk]:
             rows += len(chunk.series[0].time)
             if rows > MAX_ROWS:
                 raise InputError(f"{source.path}: over the limit of {MAX_ROWS:,} rows: read fewer at a time")
-            lead, usual = chunk.series[0], (chunks[0] if chunks else chunk).series[0].interval
+            lead = chunk.series[0]
+            usual = (chunks[0] if chunks else chunk).series[0].interval
             if lead.interval != usual:
                 steps = [span_text(step) if step else "instants" for step in (usual, lead.interval)]
                 raise InputError(
@@ -150,5 +159,6 @@ def read_measurements(paths: Sequence[Path], hints: Hints, need: Sequence[str] =
         if plane:
             record.planes[quantity, *plane] = values
         else:
-            record.values[quantity], record.flags[quantity] = values, flags
+            record.values[quantity] = values
+            record.flags[quantity] = flags
     return record

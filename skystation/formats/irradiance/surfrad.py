@@ -108,7 +108,8 @@ def _checked_site(site: Site, middle: Times, zenith: Floats, notes: Notes) -> Si
 
 
 def open_surfrad(path: Path) -> Source:
-    lines, notes = text.read_lines(path), Notes()
+    lines = text.read_lines(path)
+    notes = Notes()
     top = _place_line(lines) or 0
     name = text.shorten(next((line.strip() for line in reversed(lines[:top]) if line.strip()), "SURFRAD"))
     latitude, longitude, altitude = map(float, re.findall(_NUMBER, lines[top])[:3])

@@ -93,7 +93,7 @@ def open_table(
         raise InputError(f"{path}: no row has the {layout.width} cells of the header")
 
     def from_the_top() -> Iterator[Cells]:
-        """Most questions are settled by the first block, which need not be split again."""
+        """Give every block again. Most questions are settled by the first block, which need not be split again."""
         yield first
         yield from islice((block for block in blocks(Notes()) if len(block.lines)), 1, None)
 

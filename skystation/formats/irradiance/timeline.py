@@ -44,7 +44,10 @@ def _in_order(rows: Rows, notes: Notes) -> Rows:
 
 class _Timeline:
     def __init__(self, channels: list[Channel], timing: Timing, path: Path, notes: Notes) -> None:
-        self.channels, self.timing, self.path, self.notes = channels, timing, path, notes
+        self.channels = channels
+        self.timing = timing
+        self.path = path
+        self.notes = notes
         self.instants = list(timing.instants) or [False] * len(channels)
         self.step = timing.interval
         self.previous: int | None = None
@@ -71,7 +74,7 @@ class _Timeline:
         return usual
 
     def intervals(self, time: Times) -> Times:
-        """For each row, the step that was last steady."""
+        """Give each row the step that was last steady."""
         if self.timing.interval is not None or all(self.instants):
             return np.full(len(time), self.timing.interval or 0)
         unique, place = np.unique(time, return_inverse=True)
@@ -80,14 +83,16 @@ class _Timeline:
         steady = starts[(np.diff(starts, append=len(steps)) >= _STEADY) & (steps[starts] <= HOUR)]
         if self.step is None:
             self.step = int(steps[steady[0]]) if steady.size else self.first_step(steps)
-        # A mean that is labelled by its end covers the step before it.
-        position = np.arange(len(unique)) - (self.timing.label == "end")
+        position = np.arange(len(unique))
+        if self.timing.label == "end":
+            position -= 1  # A mean that is labelled by its end covers the step before it.
         return np.r_[self.step, steps[steady]][np.searchsorted(steady, position, side="right")][place]
 
     def chunks(self, rows: Rows, intervals: Times) -> Iterator[Chunk]:
         edges = [0, *(np.flatnonzero(np.diff(intervals)) + 1), len(rows)]
         for first, last in pairwise(edges):
-            part, interval = rows.take(slice(first, last)), int(intervals[first])
+            part = rows.take(slice(first, last))
+            interval = int(intervals[first])
             self.announce(interval)
             start = part.time - interval if self.timing.label == "end" else part.time
             series = [

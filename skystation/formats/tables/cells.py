@@ -67,7 +67,8 @@ class CellReader:
 
     def _split_alike(self, lines: list[str]) -> dict[int, list[str]] | None:
         """Split all lines at once. Gives None unless each is plainly a row of the usual width."""
-        delimiter, width = self._layout.delimiter, self._layout.width
+        delimiter = self._layout.delimiter
+        width = self._layout.width
         count = lines[0].count(delimiter) + 1
         if delimiter == text.SPACES or count < width:
             return None

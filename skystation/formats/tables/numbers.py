@@ -14,7 +14,10 @@ from skystation.formats.tables.rows import Cells
 
 
 def _quickly(cells: Sequence[str], decimal: str | None) -> Floats:
-    """Raises ValueError unless every cell is empty or a number with no separator of thousands."""
+    """Read a column of plain numbers.
+
+    Raises ValueError unless every cell is empty or a number with no separator of thousands.
+    """
     joined = "\n".join(cells)
     if "_" in joined or not joined.isascii() or (decimal == "," and "." in joined):
         raise ValueError

@@ -70,7 +70,8 @@ def calendar(year: ArrayLike, month: ArrayLike, day: ArrayLike, clock: ArrayLike
     earliest = months.min(initial=0)
     table = np.arange(earliest, months.max(initial=0) + 2).astype("datetime64[M]").astype("datetime64[D]")
     starts = table.astype(np.int64)
-    first, following = starts[months - earliest], starts[months - earliest + 1]
+    first = starts[months - earliest]
+    following = starts[months - earliest + 1]
     valid &= (day >= 1) & (day <= following - first) & (clock >= 0) & (clock <= DAY)
     since = np.where(valid, (day - 1) * DAY + clock, 0).astype(np.int64)
     return np.where(valid, first * DAY + since, UNKNOWN)

@@ -63,7 +63,7 @@ class Clock:
         return [block.columns[index] for index in self.columns]
 
     def texts(self, cells: Sequence[list[str]]) -> list[str]:
-        """One text for each row, from the cells of `columns`."""
+        """Join the cells of `columns` into one text for each row."""
         if len(cells) == 1:
             return cells[0]
         if self.kind == "text":  # a date without its time must not pass for midnight
@@ -140,7 +140,9 @@ def find_clock(names: Sequence[str], samples: Sequence[list[str]], chosen: Seque
         found = [index for index in range(len(names)) if kinds[index] == kind]
         return min(found, key=lambda i: (i not in chosen, "utc" not in names[i].lower()), default=None)
 
-    stamp, date, time = best("stamp"), best("date"), best("clock")
+    stamp = best("stamp")
+    date = best("date")
+    time = best("clock")
     if stamp is not None and time is not None and all(map(_MIDNIGHT.search, filter(None, samples[stamp]))):
         stamp, date = None, stamp
     options = [Clock("text", (stamp,))] if stamp is not None else []

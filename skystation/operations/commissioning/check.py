@@ -132,7 +132,8 @@ def check_instruments(config: Config, names: Sequence[str] = ()) -> Iterator[Fin
 
 
 def _try(driver: Driver[Any], emitted: list[Record]) -> Finding:
-    name, findings = driver.settings.name, []
+    name = driver.settings.name
+    findings = []
 
     def probe() -> None:
         try:
@@ -156,7 +157,8 @@ def _try(driver: Driver[Any], emitted: list[Record]) -> Finding:
 def _judged(driver: Driver[Any], identity: str, records: list[Record]) -> Finding:
     signals = {(signal.instrument, signal.quantity): signal for signal in driver.settings.signals()}
     latest = {(r.instrument, r.quantity): r for r in records if isinstance(r, Sample)}
-    details, ok = [], True
+    details = []
+    ok = True
     for key, sample in latest.items():
         label = sample.quantity + (
             "" if sample.instrument == driver.settings.name else f" of {sample.instrument}"
@@ -167,7 +169,8 @@ def _judged(driver: Driver[Any], identity: str, records: list[Record]) -> Findin
             flags = str(Flag(sample.flags & NO_VALUE).name).lower().replace("_", " ")
             details.append(f"{label}: no value ({flags}); raw {sample.raw:g} {signals[key].raw_unit}")
         else:
-            signal, conversion = signals[key], parse_calibration(signals[key].calibration)
+            signal = signals[key]
+            conversion = parse_calibration(signals[key].calibration)
             if isinstance(conversion, Conversion):
                 value = conversion.convert(
                     np.array([sample.raw]), np.array([sample.time]), driver.context.site

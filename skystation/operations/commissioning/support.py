@@ -94,7 +94,8 @@ class _Report:
 
     def add_configuration(self, file: Path) -> Config | None:
         """The file's tables are written anew, since its comments may hold secrets too."""
-        config, mistakes = None, None
+        config = None
+        mistakes = None
         try:
             config = load_config(file)
         except ConfigError as error:

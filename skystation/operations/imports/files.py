@@ -55,10 +55,11 @@ class Report:
         self.first, self.last = min(self.first, first), max(self.last, last)
 
     def summary(self) -> str:
-        """One line; empty if nothing was read."""
+        """Say in one line what was read; empty if nothing was."""
         if self.first > self.last:
             return ""
-        added, repeated = self.stored.added, self.stored.repeated
+        added = self.stored.added
+        repeated = self.stored.repeated
         verb = "read, not stored, for" if self.dry_run else "added to"
         return (
             f'{self.path}: {added:,} {self.noun}{"" if added == 1 else "s"} {verb} "{self.instrument}"'
@@ -67,7 +68,7 @@ class Report:
         )
 
     def conflicts(self) -> str:
-        """Empty if there were none."""
+        """Describe the conflicts; empty if there were none."""
         count = self.stored.conflicting
         if not count:
             return ""
@@ -79,7 +80,8 @@ class Report:
 
 def sort_out(paths: Sequence[Path]) -> tuple[list[Path], list[Path]]:
     """Data files, and frames or folders of frames. A folder with no frames stands for its data files."""
-    files, frames = [], []
+    files = []
+    frames = []
     for path in paths:
         if path.suffix.lower() in SUFFIXES and not path.is_dir():
             files.append(path)
@@ -139,7 +141,10 @@ class Importer:
         return self.instrument or default
 
     def _check_site(self, own: Site | None, report: Report) -> None:
-        """The sun is computed for the station, so results for another place would be wrong."""
+        """Refuse a file from another site, unless `any_site` is set.
+
+        The sun is computed for the station, so results for another place would be wrong.
+        """
         station = self.config.site
         given = {key: getattr(self.hints, key) for key in ("latitude", "longitude")}
         given = {key: value for key, value in given.items() if value is not None}
@@ -178,7 +183,9 @@ class Importer:
         return own or Signal(name, "", calibration=ScannerCalibration().model_dump(mode="json"))
 
     def _scans(self, report: Report) -> None:
-        report.format, report.noun, report.instrument = "EKO", "scan", self._name(SCAN_INSTRUMENT)
+        report.format = "EKO"
+        report.noun = "scan"
+        report.instrument = self._name(SCAN_INSTRUMENT)
         file = EkoFile(report.path, report.instrument, self.hints.timezone, self.hints.dayfirst)
         scans = iter(file)
         try:

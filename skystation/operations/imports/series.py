@@ -52,7 +52,7 @@ def readings(instrument: str, chunk: Chunk, notes: Notes) -> list[tuple[Signal, 
 
 
 def _other_interval(connection: Connection, series: list[Series]) -> tuple[Series, int] | None:
-    """A series whose period its instrument already holds at another interval, and that interval."""
+    """Find a series whose period its instrument already holds at another interval, and that interval."""
     for stored in read_channels(connection).values():
         for new in series:
             same = (stored.instrument, stored.quantity, stored.tilt, stored.azimuth)
@@ -91,7 +91,9 @@ def open_series(database: Database, instrument: str, path: Path, hints: Hints) -
 
 class SeriesWriter:
     def __init__(self, database: Database, site: Site, instrument: str) -> None:
-        self._database, self._site, self._instrument = database, site, instrument
+        self._database = database
+        self._site = site
+        self._instrument = instrument
         self._declared: list[Signal] = []
 
     def store(self, found: list[tuple[Signal, Series]]) -> Stored:
