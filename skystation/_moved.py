@@ -24,6 +24,7 @@ MOVED = {
     "formats.tables.stamps:kind_of": "formats.tables.stamp_forms",
     "operations.calibrate_camera": "operations.calibrating.camera",
     "operations.calibrate_scanner": "operations.calibrating.scanner",
+    "operations.calibrating.dated:reprocess_hint": "queries.staleness",
     "operations.calibrations": "operations.calibrating.dated",
     "operations.check": "operations.commissioning.check",
     "operations.classify_files": "operations.on_files.classify",

@@ -22,6 +22,10 @@ class StorageError(SkystationError):
     """The database cannot be reached or must not be used."""
 
 
+class StaleResultWarning(UserWarning):
+    """What was read would come out otherwise if it were made now. The message names the cure."""
+
+
 def suggestion(word: str, valid: Iterable[str]) -> str:
     """Suggest the valid name nearest to `word`, as ``did you mean ...?``, or list them all if none is near."""
     names = sorted(valid)

@@ -64,7 +64,7 @@ def _from_station(
     from skystation.config.connect import open_database
     from skystation.config.load import load_config
     from skystation.operations.calibrating import camera as calibrate
-    from skystation.operations.calibrating.dated import reprocess_hint
+    from skystation.queries.staleness import reprocess_hint
     from skystation.storage.calibrations import CalibrationHistory, add_calibration
 
     config = load_config(file)

@@ -42,7 +42,8 @@ def add(
     """
     from skystation.config.connect import open_database
     from skystation.config.load import load_config
-    from skystation.operations.calibrating.dated import add_dated, parse_changes, reprocess_hint
+    from skystation.operations.calibrating.dated import add_dated, parse_changes
+    from skystation.queries.staleness import reprocess_hint
     from skystation.results.job import OpenStation
 
     first, last = time_option(start, "--from", 0), None if until is None else time_option(until, "--until", 0)
@@ -111,7 +112,7 @@ def withdraw(
     """
     from skystation.config.connect import open_database
     from skystation.config.load import load_config
-    from skystation.operations.calibrating.dated import reprocess_hint
+    from skystation.queries.staleness import reprocess_hint
     from skystation.storage import calibrations
 
     with open_database(load_config(config)) as database, database.write() as connection:

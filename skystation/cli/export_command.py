@@ -1,3 +1,5 @@
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -7,7 +9,7 @@ from skystation import times
 from skystation.cli.options import DEFAULT_CONFIG, ConfigFile, End, Start
 from skystation.cli.progress import progress_bar, say
 from skystation.errors import InputError
-from skystation.operations.exporting.request import ExportRequest, Table
+from skystation.operations.exporting.request import TABLES, ExportRequest
 
 _STEPS = 1000
 
@@ -20,8 +22,8 @@ def command(
     start: Start = None,
     end: End = None,
     table: Annotated[
-        Table, typer.Option(metavar="NAME", help=f"What to export: {', '.join(Table)}.")
-    ] = Table.MEASUREMENTS,
+        str, typer.Option(metavar="NAME", help=f"What to export: {', '.join(TABLES)}.")
+    ] = "measurements",
     resolution: Annotated[
         str | None,
         typer.Option(
@@ -63,26 +65,43 @@ def command(
     from skystation.operations.exporting.write import check_request, export
     from skystation.queries.periods import milliseconds, zone_of
 
-    option = "--timezone"
-    try:
-        zone, option = zone_of(timezone), "--start"
-        first, option = milliseconds(start, zone, times.BEGINNING), "--end"
+    with _blaming("--timezone"):
+        zone = zone_of(timezone)
+    with _blaming("--start"):
+        first = milliseconds(start, zone, times.BEGINNING)
+    with _blaming("--end"):
         if (stop := milliseconds(end, zone, times.END)) <= first:
             raise InputError("it must be later than --start")
-        option, chosen = "", (instrument or (), quantity or ())
-        request = ExportRequest(
-            first, stop, table, *chosen, resolution, min_coverage, drop_failed, _attributes(attribute or [])
-        )
+    request = ExportRequest(
+        first,
+        stop,
+        table,
+        instruments=instrument or (),
+        quantities=quantity or (),
+        resolution=resolution,
+        min_coverage=min_coverage,
+        drop_failed=drop_failed,
+        attributes=_attributes(attribute or []),
+    )
+    with _blaming(None):
         check_request(output, request)
-    except InputError as error:
-        raise typer.BadParameter(str(error), param_hint=option or None) from None
     with skystation.open(config, timezone=zone) as station, progress_bar("Exporting") as advance:
         done = export(station, output, request, lambda share: advance(round(share * _STEPS), _STEPS))
     for warning in done.warnings:
         say(f"warning: {warning}")
     span = f"{times.iso(done.first)} to {times.iso(done.last)}"
     described = "".join(f", and their description to {file}" for file in done.files[1:])
-    say(f"Wrote {done.rows:,} row{'s' * (done.rows != 1)}, {span}, to {output}{described}.")
+    rows = "1 row" if done.rows == 1 else f"{done.rows:,} rows"
+    say(f"Wrote {rows}, {span}, to {output}{described}.")
+
+
+@contextmanager
+def _blaming(option: str | None) -> Iterator[None]:
+    """Report bad input as a mistake in the command line."""
+    try:
+        yield
+    except InputError as error:
+        raise typer.BadParameter(str(error), param_hint=option) from None
 
 
 def _attributes(given: list[str]) -> dict[str, str]:

@@ -1,18 +1,18 @@
 """What stands behind a period's values, as plain JSON: calibrations, methods and notes."""
 
-import json
 from collections.abc import Collection, Sequence
 from itertools import pairwise
 from typing import Any
 
 import sqlalchemy as sa
 
-from skystation import times
+from skystation import results, times
 from skystation.queries.scope import Scope, among
+from skystation.results.base import Use
 from skystation.storage.channels import Channel
 from skystation.storage.notes import read_notes
 from skystation.storage.schema import core
-from skystation.storage.schema.irradiance import irradiance_methods, minute_stats
+from skystation.storage.schema.irradiance import minute_stats
 from skystation.storage.schema.sky import sky_checks
 
 Json = dict[str, Any]
@@ -24,9 +24,16 @@ def calibrations_used(scope: Scope, channel: Channel) -> dict[int, bool]:
     A calibration can only change where one begins or ends, so the samples at those edges tell; reading all
     of a year's samples would take longer than its export.
     """
-    signal, row, used = (channel.instrument, channel.quantity), core.samples.c, dict[int, bool]()
+    signal = (channel.instrument, channel.quantity)
+    row = core.samples.c
+    used: dict[int, bool] = {}
     entries = [entry for entry in scope.book.by_id.values() if (entry.instrument, entry.quantity) == signal]
-    edges = {min(max(edge, scope.start), scope.stop) for entry in entries for edge in entry.span}
+    # Samples that came after a calibration was added or withdrawn are right, so those moments are edges too.
+    moments = [edge for entry in entries for edge in entry.span]
+    moments += [entry.created for entry in entries[1:]] + [
+        entry.withdrawn for entry in entries if entry.withdrawn
+    ]
+    edges = {min(max(moment, scope.start), scope.stop) for moment in moments}
     for start, stop in pairwise(sorted(edges)):
         part = scope.during(start, stop)
         # The minutes are far fewer to search, where the channel was silent for long.
@@ -61,6 +68,7 @@ def sky_calibrations(scope: Scope, instruments: Sequence[str]) -> set[int]:
 
 
 def describe_calibrations(scope: Scope, numbers: Collection[int]) -> list[Json]:
+    """The calibrations with these ids."""
     texts = ("id", "instrument", "quantity", "unit", "raw_unit", "source", "note")
     return [
         {name: getattr(entry, name) for name in texts}
@@ -74,20 +82,21 @@ def describe_calibrations(scope: Scope, numbers: Collection[int]) -> list[Json]:
     ]
 
 
+def methods_used(scope: Scope, table: sa.Table | None = None) -> list[Use]:
+    """The methods that made the period's rows in a result's table, or in all."""
+    return [
+        use for result in results.load_all() if table in (None, *result.tables) for use in result.uses(scope)
+    ]
+
+
 def methods(scope: Scope, table: sa.Table) -> list[Json]:
-    """The versions and settings that made a result table's rows."""
-    if table is sky_checks:
-        query = sa.select(table.c.version, sa.cast(table.c.parameters, sa.Text)).where(scope.within(table))
-        found = sorted(map(tuple, scope.connection.execute(query.distinct())))
-        return [
-            {"name": "sky-types", "version": number, "parameters": json.loads(text)} for number, text in found
-        ]
-    row, used = irradiance_methods.c, sa.select(table.c.method).where(scope.within(table)).distinct()
-    query = sa.select(row.name, row.version, row.parameters).where(row.id.in_(used)).order_by(row.time)
-    return [dict(method) for method in scope.connection.execute(query).mappings()]
+    """The versions and settings that made a result table's rows, with the id where the rows name one."""
+    found = {use.method.id: use.method._asdict() for use in methods_used(scope, table)}
+    return [method if table is sky_checks else {"id": number, **method} for number, method in found.items()]
 
 
 def notes(scope: Scope, instruments: Sequence[str]) -> list[Json]:
+    """The log book's notes that touch the period."""
     found = read_notes(scope.connection, scope.start, scope.stop, instruments)
     return [
         {
@@ -100,8 +109,9 @@ def notes(scope: Scope, instruments: Sequence[str]) -> list[Json]:
     ]
 
 
-def unfinished_jobs(scope: Scope, kinds: Collection[str]) -> int:
+def unfinished_jobs(scope: Scope, kinds: Collection[str], *conditions: sa.ColumnElement[bool]) -> int:
     """How many jobs have yet to bring the period's results up to date. Those of the last minutes do not count."""
-    job, recent = core.jobs.c, times.now() - 2 * times.MINUTE
+    job = core.jobs.c
+    recent = times.now() - 2 * times.MINUTE
     query = sa.select(sa.func.count()).where(job.kind.in_(kinds), job.start < min(scope.stop, recent))
-    return scope.connection.execute(query.where(job.stop > scope.start)).scalar_one()
+    return scope.connection.execute(query.where(job.stop > scope.start, *conditions)).scalar_one()

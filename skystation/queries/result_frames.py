@@ -1,6 +1,5 @@
 """A result's typed arrays as a pandas frame."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -18,9 +17,9 @@ from skystation.results.sky_types import SkyTypeRows
 def result_frame(scope: Scope, rows: Any, daily: bool) -> pd.DataFrame:
     """The columns that the class of `rows` declares. A field that maps names to arrays gives one for each."""
     columns: dict[str, Any] = {}
-    for name, shown in columns_of(type(rows)).items():
+    for name, shown in columns_of(rows.__class__).items():
         values = getattr(rows, name)
-        if isinstance(values, Mapping):
+        if shown.names:
             columns.update(values)
         elif shown.dtype and shown.dtype != "bool":
             columns[name] = pd.Series(values, dtype=str if shown.dtype == "str" else shown.dtype).array

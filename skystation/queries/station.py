@@ -1,6 +1,8 @@
 """The object that `skystation.open` returns."""
 
-from collections.abc import Iterator
+import re
+import warnings
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import tzinfo
 from pathlib import Path
@@ -11,7 +13,7 @@ import pandas as pd
 
 from skystation import times
 from skystation.config.station import Config
-from skystation.errors import InputError, StorageError
+from skystation.errors import InputError, StaleResultWarning, StorageError
 from skystation.model import Site
 from skystation.processing.uv import uv_index
 from skystation.quantities import BROADBAND, ERYTHEMAL, TILTED
@@ -21,6 +23,9 @@ from skystation.queries.periods import Moment, Resolution, milliseconds, stamps,
 from skystation.queries.plain_sql import run_sql
 from skystation.queries.scope import Names, Scope
 from skystation.queries.series import MIN_COVERAGE, Request, SeriesTable
+from skystation.queries.staleness import kinds_behind, stale_results
+from skystation.results import load_table
+from skystation.storage.channels import Channel
 from skystation.storage.database import Database
 from skystation.storage.upgrade import require_current, stored_site
 
@@ -47,7 +52,8 @@ class Station:
         timezone: str | tzinfo = "UTC",
         images: Path | None = None,
     ) -> None:
-        self.database, self.timezone = database, zone_of(timezone)
+        self.database = database
+        self.timezone = zone_of(timezone)
         self._archive = images or (config.storage.images if config else None)
         self._config = config
         self._configured = [signal.instrument for signal in config.signals()] if config else []
@@ -122,6 +128,9 @@ class Station:
                 wanted, instrument, plane, resolution, "keep" if include_failed else "drop", min_coverage, qc
             )
             table = SeriesTable(scope, request)
+            _warn_if_stale(
+                scope, "minutes", channels=[c for column in table.columns for c in column.channels]
+            )
             frame = whole_frame(table, qc=qc, sun_at=self.site if sun else None)
         if not table.columns:
             for place, name in enumerate(name for name in wanted if name not in TILTED):
@@ -144,6 +153,7 @@ class Station:
     ) -> pd.DataFrame:
         """A row for each minute of each channel, failed or not, with its statistics and its quality tests."""
         with scope_of(self, start, end) as scope:
+            _warn_if_stale(scope, "minutes")
             return records.minutes(scope, instrument, quantity)
 
     def readings(
@@ -151,11 +161,13 @@ class Station:
     ) -> pd.DataFrame:
         """A row for each sample, with its raw reading, its calibration's id and its minute's quality tests."""
         with scope_of(self, start, end) as scope:
+            _warn_if_stale(scope, "minutes")
             return records.readings(scope, instrument, quantity)
 
     def uv_days(self, start: Moment = None, end: Moment = None, *, instrument: Names = None) -> pd.DataFrame:
         """The erythemal dose in J/m² on each plane, for the solar days whose noon is in the period."""
         with scope_of(self, start, end) as scope:
+            _warn_if_stale(scope, "uv_days")
             return results.uv_days(scope, instrument)
 
     def clear_minutes(
@@ -163,6 +175,7 @@ class Station:
     ) -> pd.DataFrame:
         """Reno and Hansen's verdict on each minute of GHI by daylight."""
         with scope_of(self, start, end) as scope:
+            _warn_if_stale(scope, "clear_minutes")
             return results.clear_minutes(scope, instrument)
 
     def clear_hours(
@@ -170,6 +183,7 @@ class Station:
     ) -> pd.DataFrame:
         """Hourly DNI beside the day's clear-sky curve, and whether each hour was clear."""
         with scope_of(self, start, end) as scope:
+            _warn_if_stale(scope, "clear_hours")
             return results.clear_hours(scope, instrument)
 
     def clear_days(
@@ -177,6 +191,7 @@ class Station:
     ) -> pd.DataFrame:
         """The clear-sky curve's `a` and `b`, and the clear hours, of the solar days whose noon is in the period."""
         with scope_of(self, start, end) as scope:
+            _warn_if_stale(scope, "clear_hours")
             return results.clear_days(scope, instrument)
 
     def tilted(
@@ -184,7 +199,24 @@ class Station:
     ) -> pd.DataFrame:
         """Five-minute means on each plane in W/m²: `measured`, and a column for each model."""
         with scope_of(self, start, end) as scope:
+            _warn_if_stale(scope, "tilted")
             return results.tilted(scope, instrument, band)
+
+    def result(
+        self, name: str, start: Moment = None, end: Moment = None, *, instrument: Names = None
+    ) -> pd.DataFrame:
+        """Any result by the name that ``export --table`` has for it, such as "uv-days" or "clock-checks"."""
+        with scope_of(self, start, end) as scope:
+            _warn_if_stale(scope, *load_table(name).views)
+            return results.frame(scope, name, instrument)
+
+    def stale(self, start: Moment = None, end: Moment = None) -> list[str]:
+        """Why any of the period's results are out of date, each with its cure. It is empty if all are current.
+
+        The other methods give the same sentences as a `StaleResultWarning`, for the results that they read.
+        """
+        with scope_of(self, start, end) as scope:
+            return stale_results(scope)
 
     def sky_types(
         self,
@@ -199,6 +231,7 @@ class Station:
     ) -> pd.DataFrame:
         """A row for each scan or picture, quantity, method and region."""
         with scope_of(self, start, end) as scope:
+            _warn_if_stale(scope, "sky_types")
             return skies.sky_types(scope, instrument, quantity, method, region, include_failed)
 
     def sky_quality(
@@ -206,6 +239,7 @@ class Station:
     ) -> pd.DataFrame:
         """What quality control found of each scan or picture, failed or not."""
         with scope_of(self, start, end) as scope:
+            _warn_if_stale(scope, "sky_quality")
             return skies.sky_quality(scope, instrument)
 
     def scans(
@@ -219,6 +253,7 @@ class Station:
     ) -> pd.DataFrame:
         """A row for each scan or picture, with ``patch_1`` to ``patch_145`` in cd/m² or W/(m² sr)."""
         with scope_of(self, start, end) as scope:
+            _warn_if_stale(scope, "sky_quality")
             return skies.scans(scope, instrument, quantity, include_failed)
 
     def patches(self, time: Moment = None, instrument: str | None = None) -> pd.DataFrame:
@@ -229,6 +264,7 @@ class Station:
     def images(self, start: Moment = None, end: Moment = None, *, instrument: Names = None) -> pd.DataFrame:
         """A row for each bracket, with the `path` of its HDR picture or the `problem` that it had."""
         with scope_of(self, start, end) as scope:
+            _warn_if_stale(scope, "pictures")
             return skies.images(scope, self._archive, instrument)
 
     def image(self, time: Moment = None, *, instrument: str | None = None) -> "SkyPicture":
@@ -236,7 +272,10 @@ class Station:
         from skystation.formats.pictures import read_picture
 
         with scope_of(self, None, self._just_after(time)) as scope:
-            return read_picture(skies.last_image(scope, self._archive, instrument))
+            picture = read_picture(skies.last_image(scope, self._archive, instrument))
+            if picture.time is not None:
+                _warn_if_stale(scope.during(picture.time, picture.time + 1), "pictures")
+            return picture
 
     def _just_after(self, time: Moment) -> int:
         return milliseconds(time, self.timezone, times.END) + 1
@@ -270,12 +309,21 @@ class Station:
     ) -> pd.DataFrame:
         """For each day and channel with records: their `count`, how many `failed`, and the day's `coverage`."""
         with scope_of(self, start, end) as scope:
+            _warn_if_stale(scope, "minutes")
             return records.completeness(scope, instrument)
 
     def sql(self, query: str, /, **parameters: Any) -> pd.DataFrame:
         """The result of one SQL query. ``:name`` stands for a parameter, and a `time` column becomes the index."""
         with scope_of(self) as scope:
-            return run_sql(scope, query, parameters)
+            frame = run_sql(scope, query, parameters)
+            _warn_if_stale(scope, *re.findall(r"\w+", query.lower()))
+            return frame
+
+
+def _warn_if_stale(scope: Scope, *views: str, channels: Sequence[Channel] | None = None) -> None:
+    if kinds := kinds_behind(*views):
+        for message in stale_results(scope, kinds, channels):
+            warnings.warn(message, StaleResultWarning, stacklevel=3)
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """Results of irradiance: their rows are keyed by time and channel, and each names the method that made it."""
 
 from abc import abstractmethod
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 
 import sqlalchemy as sa
@@ -47,7 +47,7 @@ class ChannelResult(Result):
         return {}
 
     def methods(self, config: Config) -> list[Method]:
-        """The methods by which its rows are made now."""
+        """The methods by which its rows are made now. Their names begin with its `kind`."""
         return [self.method(config, self.kind, self.settings(config))]
 
     def method(self, config: Config, name: str, settings: Mapping[str, Any]) -> Method:
@@ -86,27 +86,35 @@ class ChannelResult(Result):
         return read_rows(period.connection, self.Rows, self.tables[0], self.query(period), instruments)
 
     def uses(self, period: Period) -> list[Use]:
-        return self._uses(period, self.tables[0], _stored_methods(period.connection))
+        return self._uses(period, self.tables[0], self._stored_methods(period.connection))
 
     def outdated(self, period: Period, config: Config) -> Iterator[Outdated]:
         current = {method.name: method for method in self.methods(config)}
         # Most stations have only ever used the current methods, and then no row needs to be looked at.
         others = {
             number: method
-            for number, method in _stored_methods(period.connection, current).items()
-            if method.difference(current[method.name]) or not self.enabled(config)
+            for number, method in self._stored_methods(period.connection).items()
+            if method.name in current and method.difference(current[method.name])
         }
-        for table in self.tables if others else ():
+        for table in self.tables:
             for use in self._uses(period, table, others):
                 yield Outdated(use.method.difference(current[use.method.name]), use.first, use.last)
 
+    def _stored_methods(self, connection: Connection) -> dict[int, Method]:
+        """By id, in the order of their first use."""
+        stored = irradiance_methods.c
+        query = sa.select(irradiance_methods).where(stored.name.startswith(self.kind)).order_by(stored.time)
+        return {row.id: Method(row.name, row.version, row.parameters) for row in connection.execute(query)}
+
     def _uses(self, period: Period, table: sa.Table, methods: Mapping[int, Method]) -> list[Use]:
-        row = table.c
         within = self.within(period) if table is self.tables[0] else span_of(table, period.start, period.stop)
-        query = sa.select(row.method, sa.func.min(row.time), sa.func.max(row.time))
-        query = query.where(within, row.method.in_(methods)).group_by(row.method)
-        spans = {number: span for number, *span in period.connection.execute(query)}
-        return [Use(method, *spans[number]) for number, method in methods.items() if number in spans]
+        uses = []
+        for number, method in methods.items():
+            query = sa.select(table.c.time).where(within, table.c.method == number).limit(1)
+            if (first := period.connection.scalar(query.order_by(table.c.time))) is not None:
+                last = period.connection.execute(query.order_by(table.c.time.desc())).scalar_one()
+                uses.append(Use(method, first, last))
+        return uses
 
 
 class DailyResult(ChannelResult):
@@ -169,16 +177,6 @@ def register(connection: Connection, method: Method, outcome: Outcome) -> int:
             Replace(irradiance_methods.name, times.BEGINNING, times.END, [row], {"id": number})
         )
     return number
-
-
-def _stored_methods(connection: Connection, names: Collection[str] = ()) -> dict[int, Method]:
-    """By id, in the order of their first use: those with one of these names, or all."""
-    stored = connection.execute(sa.select(irradiance_methods).order_by(irradiance_methods.c.time))
-    return {
-        row.id: Method(row.name, row.version, row.parameters)
-        for row in stored
-        if not names or row.name in names
-    }
 
 
 def read_rows(

@@ -1,7 +1,8 @@
 """The types with which a result declares the columns of its rows, and their units."""
 
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, NamedTuple, TypeVar, get_type_hints
+from functools import cache
+from typing import Annotated, Any, NamedTuple, get_type_hints
 
 import numpy as np
 import sqlalchemy as sa
@@ -12,8 +13,6 @@ from skystation.arrays import Floats
 from skystation.storage.bulk import fetch_columns
 from skystation.storage.channels import Channel
 
-_Rows = TypeVar("_Rows")
-
 
 class Shown(NamedTuple):
     """How a column appears in frames and exports."""
@@ -22,6 +21,8 @@ class Shown(NamedTuple):
     #: The pandas type, where it is not the array's own.
     dtype: str = ""
     hidden: bool = False
+    #: For a field that maps names to arrays: the names, each of which is a column.
+    names: Sequence[str] = ()
 
 
 Texts = Annotated[NDArray[np.object_], Shown(dtype="str")]
@@ -38,10 +39,18 @@ Irradiances = Annotated[Floats, Shown("W/m²")]
 Shares = Annotated[Floats, Shown("1")]
 
 
+@cache
 def columns_of(rows: type) -> dict[str, Shown]:
     """How each field of a class of rows is shown."""
     hints = get_type_hints(rows, include_extras=True)
     return {name: getattr(hint, "__metadata__", [Shown()])[0] for name, hint in hints.items()}
+
+
+def units_of(rows: type) -> dict[str, str]:
+    """The unit of each column of a class of rows; empty where it has none."""
+    return {
+        column: shown.unit for name, shown in columns_of(rows).items() for column in shown.names or [name]
+    }
 
 
 def fetch(connection: Connection, query: sa.Select[Any]) -> dict[str, NDArray[Any]]:
@@ -63,7 +72,7 @@ def _array(column: sa.ColumnElement[Any], values: Sequence[Any]) -> NDArray[Any]
     return np.array(values, np.int64 if whole else np.float64)
 
 
-def build_rows(rows: type[_Rows], found: Mapping[str, Any], channels: Sequence[Channel]) -> _Rows:
+def build_rows(rows: type, found: Mapping[str, Any], channels: Sequence[Channel]) -> Any:
     """An instance of `rows`. A field that was not `found` describes each row's channel, as `instrument` does.
 
     The `channels` are in the order of their ids.

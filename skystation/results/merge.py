@@ -18,6 +18,7 @@ from skystation.records import Event, Frame
 from skystation.results.base import Change, Method, Outdated, Period, Result
 from skystation.results.by_picture import MergedSky, MergeRow, PictureResult
 from skystation.results.job import Job, NewJob, OpenStation, Outcome
+from skystation.results.sky_types import recalibrated
 from skystation.storage import image_archive
 from skystation.storage.calibrations import CalibrationHistory
 from skystation.storage.schema.core import brackets, frames
@@ -106,7 +107,7 @@ class Merge(Result):
         return outcome
 
     def outdated(self, period: Period, config: Config) -> Iterator[Outdated]:
-        """Pictures of another version. Their sky types tell of a replaced calibration."""
+        yield from recalibrated(period, merges, "camera")
         row = merges.c
         query = sa.select(row.version, sa.func.min(row.time), sa.func.max(row.time)).group_by(row.version)
         query = query.where(span_of(merges, period.start, period.stop), row.version != self.version)

@@ -41,6 +41,7 @@ class Minutes(ChannelResult):
     version = checks.VERSION
     tables = (minute_stats,)
     views = ("minutes", "qc_tests", "uv_minutes", "readings")
+    part = 3 * DAY
 
     def settings(self, config: Config) -> dict[str, Any]:
         return config.qc.model_dump(mode="json")

@@ -1,7 +1,7 @@
 """The sky types of scans, with their quality tests."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,14 +18,15 @@ from skystation.processing.sky.result import QUANTITIES, by_scan
 from skystation.processing.sky.scanner import ScannerCalibration
 from skystation.processing.sun import solar_position
 from skystation.records import Flag, Scan
-from skystation.results.base import Change
+from skystation.results.base import Change, Outdated, Period
 from skystation.results.job import Job, NewJob, OpenStation, Outcome
 from skystation.results.minutes import whole_minutes
-from skystation.results.sky_types import ClassifiedSkies, SkyResult, headline, middle_of
+from skystation.results.sky_types import ClassifiedSkies, SkyResult, headline, middle_of, recalibrated
 from skystation.storage.calibrations import Calibration, CalibrationHistory
 from skystation.storage.notes import BadPeriods
 from skystation.storage.samples import next_time
 from skystation.storage.schema import core
+from skystation.storage.schema.sky import sky_checks
 from skystation.storage.sky import diffuse_during, scans_running_at
 from skystation.storage.sky_records import read_scans
 
@@ -39,6 +40,10 @@ class ScanTypes(SkyResult):
 
     def settings(self, config: Config) -> dict[str, Any]:
         return config.sky.model_dump(mode="json")
+
+    def outdated(self, period: Period, config: Config) -> Iterator[Outdated]:
+        yield from super().outdated(period, config)
+        yield from recalibrated(period, sky_checks, "scanner")
 
     def jobs_after(self, change: Change) -> list[NewJob]:
         """Scans are tested against the diffuse irradiance, so they are judged again when that changes."""

@@ -131,22 +131,30 @@ class SkyResult(Result):
         for use in uses:
             if reason := use.method.difference(self.method(config)):
                 yield Outdated(reason, use.first, use.last)
+        if not uses:
+            return
+        # The site is not stored with a sky, but the sun's position tells it.
         check = sky_checks.c
-        calibration = sa.func.coalesce(check.calibration, 0).label("calibration")
-        columns = (check.time, self.skies.c.stop, check.sun_azimuth, check.sun_elevation, calibration)
-        for instrument in dict.fromkeys(use.instrument for use in uses):
-            rows = fetch(
-                period.connection, self._checks(period, *columns).where(check.instrument == instrument)
-            )
-            time = rows["time"]
-            middle = middle_of(time, rows["stop"])
-            in_force = CalibrationHistory(period.connection).ids(instrument, "", time)
-            for reason, stale in (
-                (OTHER_SITE, sun_has_moved(config, middle, rows["sun_azimuth"], rows["sun_elevation"])),
-                (replaced_calibration(instrument), rows["calibration"] != in_force),
-            ):
-                if stale.any():
-                    yield Outdated(reason, int(time[stale].min()), int(time[stale].max()))
+        query = self._checks(period, check.time, self.skies.c.stop, check.sun_azimuth, check.sun_elevation)
+        time, end, azimuth, elevation = fetch(period.connection, query).values()
+        moved = time[sun_has_moved(config, middle_of(time, end), azimuth, elevation)]
+        if len(moved):
+            yield Outdated(OTHER_SITE, int(moved.min()), int(moved.max()))
+
+
+def recalibrated(period: Period, table: sa.Table, device: str) -> Iterator[Outdated]:
+    """A table's rows that name another calibration than the one in force. `device` is "scanner" or "camera"."""
+    history = CalibrationHistory(period.connection)
+    row = table.c
+    for instrument, quantity in history.signals():
+        for start, stop, entry in history.periods(instrument, quantity):
+            if entry.parameters["kind"] == device:
+                during = span_of(table, max(start, period.start), min(stop, period.stop), instrument)
+                query = sa.select(sa.func.min(row.time), sa.func.max(row.time))
+                query = query.where(during, row.calibration.is_distinct_from(entry.id))
+                first, last = period.connection.execute(query).one()
+                if first is not None:
+                    yield Outdated(replaced_calibration(instrument), first, last)
 
 
 class ClassifiedSkies:

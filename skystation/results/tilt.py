@@ -42,7 +42,7 @@ class TiltRows(NamedTuple):
     azimuth: Degrees
     measured: Irradiances
     #: By the model's name. Frames and exports have a column for each.
-    modelled: Annotated[Mapping[str, Floats], Shown("W/m²")]
+    modelled: Annotated[Mapping[str, Floats], Shown("W/m²", names=tuple(MODELS))]
     beam: Irradiances
     ground: Irradiances
     solar_zenith: Degrees
@@ -110,7 +110,8 @@ def read_tilted(period: Period, instruments: Sequence[str] = (), bands: Sequence
     found["modelled"] = {model: found.pop(column) for model, column in _COLUMNS.items()}
     place = np.searchsorted(numbers, found["channel"])
     found["band"] = np.array([_band_of(channel) for channel in channels], object)[place]
-    return build_rows(TiltRows, found, channels)
+    rows: TiltRows = build_rows(TiltRows, found, channels)
+    return rows
 
 
 def _band_of(channel: Channel) -> str:

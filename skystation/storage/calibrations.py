@@ -41,6 +41,7 @@ class Calibration:
     raw_unit: str
     source: str
     note: str
+    created: int
     withdrawn: int | None
 
     @property

@@ -9,20 +9,26 @@ import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import BinaryIO, Literal
+from typing import TYPE_CHECKING, BinaryIO, Literal
 
 import anyio
 from starlette.responses import Response, StreamingResponse
 from starlette.types import Receive, Scope, Send
 
-from skystation import times
+from skystation import results, times
 from skystation.errors import InputError
 from skystation.operations.exporting.request import EmptyPeriod, ExportRequest
 from skystation.web.limits import Lane, busy
 from skystation.web.station import NoData, ServedStation
 
-#: Raw readings are left to ``skystation export``: a month of them is gigabytes.
-Table = Literal["measurements", "sky-types", "scans", "clear-hours", "uv-days"]
+#: The tables that the page offers, with their labels. Raw readings are left out: a month of them is gigabytes.
+TABLES = {"measurements": "Measurements", "scans": "Scans"} | {
+    name: entry.title[0].upper() + entry.title[1:] for name, entry in results.TABLES.items() if entry.download
+}
+if TYPE_CHECKING:
+    Table = str
+else:  # FastAPI refuses any other name, and lists these in the API's description.
+    Table = Literal[tuple(TABLES)]
 Format = Literal["csv", "parquet", "nc"]
 
 MEDIA = {"csv": "text/csv", "parquet": "application/vnd.apache.parquet", "nc": "application/x-netcdf"}
@@ -37,16 +43,20 @@ _LIBRARIES = {"csv": (), "parquet": ("pyarrow",), "nc": ("netCDF4",)}
 
 
 def formats() -> list[str]:
+    """The formats whose libraries are installed."""
     return [kind for kind, modules in _LIBRARIES.items() if all(map(importlib.util.find_spec, modules))]
 
 
 class Downloads:
+    """Writes visitors' exports, one at a time."""
+
     def __init__(self, station: ServedStation) -> None:
         self._station = station
         self._lane = Lane(threads=1, queue=MOST_FILES)  # also because the NetCDF library is not thread-safe
         self._files = 0
 
     async def response(self, start: int, stop: int, table: Table, kind: Format) -> Response:
+        """The file of one table and period. Its warnings are in the header ``Skystation-Warnings``."""
         if stop <= start:
             raise InputError("end: it must be later than start")
         if stop - start > LONGEST_SPAN:
@@ -76,9 +86,8 @@ class Downloads:
 
     def _write(self, request: ExportRequest, kind: Format) -> tuple[BinaryIO, list[str]]:
         """An open file that no longer has a name, so that nothing is left behind however the process ends."""
-        from skystation.operations.exporting.write import (
-            export,  # pandas is loaded only once somebody downloads
-        )
+        # These load pandas, which the page does without until somebody downloads.
+        from skystation.operations.exporting.write import export
         from skystation.queries.station import Station as Queries
 
         deadline = time.monotonic() + LONGEST_WRITE

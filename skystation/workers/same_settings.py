@@ -1,7 +1,7 @@
 """Whether a worker would give the station's own results: it needs the same settings, and the station's images.
 
-The database holds the settings in force. The daemon sets them for all jobs when it starts; `reprocess` and
-`import` set them for bulk jobs, so that a daemon which still runs on older ones leaves those jobs alone.
+Since `reprocess` and `import` put their settings in force for bulk jobs, a daemon that still runs on older ones
+leaves those jobs alone.
 """
 
 import os
@@ -13,41 +13,21 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from skystation import __version__
+from skystation.config.in_force import KEYS, recorded_settings, settings_of
 from skystation.config.station import Config
 from skystation.files import sha256_of
 from skystation.results.job import OpenStation
 from skystation.storage import jobs
 from skystation.storage.schema.core import frames, station
 
-_SECTIONS = {"site", "sky", "images", "qc", "clearsky", "uv", "tilt"}
-_KEYS = {jobs.LIVE: "live settings", jobs.BULK: "bulk settings"}
 _FRAMES_TRIED = 50
-
-
-def settings_of(config: Config) -> dict[str, Any]:
-    """All that results depend on besides the database, as plain JSON. Paths, ports and secrets are no part of it."""
-    settings = {
-        f"{section}.{key}": value
-        for section, table in config.model_dump(mode="json", include=_SECTIONS).items()
-        for key, value in table.items()
-    }
-    del settings["site.name"]
-    # Their order decides which channels are tested against each other.
-    settings["the instruments"] = [[signal.instrument, signal.quantity] for signal in config.signals()]
-    return settings | {"the version of skystation": __version__}
-
-
-def _recorded(connection: Connection) -> dict[int, dict[str, Any]]:
-    rows = connection.execute(sa.select(station).where(station.c.key.in_(_KEYS.values())))
-    values = {row.key: row.value for row in rows}
-    return {rank: values[key] for rank, key in _KEYS.items() if key in values}
 
 
 def differences(connection: Connection, settings: dict[str, Any]) -> dict[int, str]:
     """For live and for bulk jobs, the names of those `settings` that are not the ones in force; empty if all are."""
-    recorded, found = _recorded(connection), {}
-    for rank in _KEYS:
+    recorded = recorded_settings(connection)
+    found = {}
+    for rank in KEYS:
         wanted = recorded.get(rank) or recorded.get(jobs.BULK) or settings
         found[rank] = ", ".join(key for key in wanted | settings if wanted.get(key) != settings.get(key))
     return found
@@ -57,8 +37,8 @@ def put_in_force(opened: OpenStation, priority: int | None = None) -> None:
     """From now on, only workers with this station's settings take the jobs of this priority, or of any."""
     settings = settings_of(opened.config)
     with opened.database.read() as connection:
-        recorded = _recorded(connection)
-    if keys := [_KEYS[rank] for rank in _KEYS if priority in (None, rank) and recorded.get(rank) != settings]:
+        recorded = recorded_settings(connection)
+    if keys := [KEYS[rank] for rank in KEYS if priority in (None, rank) and recorded.get(rank) != settings]:
         with opened.database.write() as connection:
             jobs.hold_claims(connection)
             connection.execute(station.delete().where(station.c.key.in_(keys)))

@@ -160,7 +160,8 @@ def test_every_table_as_csv_and_parquet(recorded, export, table):
     text = pd.read_csv(path := export("table.csv", "--table", table, station=recorded))
     parquet = pd.read_parquet(export("table.parquet", "--table", table, station=recorded))
     with skystation.open(recorded) as station:
-        expected = getattr(station, table.replace("-", "_"))()
+        read = getattr(station, table.replace("-", "_"), None)
+        expected = read() if read else station.result(table)
         count = 7 if table == "scans" else len(expected)
     assert list(text) == ["time", *expected, "notes"] == ["time", *parquet]
     assert len(text) == len(parquet) == count and "a gull on the dome" in text["notes"].str.cat()

@@ -212,7 +212,7 @@ def _globals(about: Mapping[str, Any], start: int, stop: int) -> dict[str, Any]:
     name = about["site"]["name"]
     identity = re.sub(r"\W+", "-", name).strip("-") or "station"
     place = {"lat": site["latitude"], "lon": site["longitude"], "vertical": float(site["altitude"])}
-    lists = ("calibrations", "notes", "methods")
+    lists = ("calibrations", "notes", "methods", "stale")
     return {
         "Conventions": "CF-1.10 ACDD-1.3",
         "featureType": "timeSeries",
@@ -234,6 +234,6 @@ def _globals(about: Mapping[str, Any], start: int, stop: int) -> dict[str, Any]:
         "time_coverage_start": times.iso(start).removesuffix("Z"),  # libinsitu cannot read the Z
         "time_coverage_end": times.iso(stop).removesuffix("Z"),
         "time_coverage_resolution": about["resolution"],
-        **{key: json.dumps(about[key], ensure_ascii=False) for key in lists},
+        **{key: json.dumps(about[key], ensure_ascii=False) for key in lists if key in about},
         **about["attributes"],
     }

@@ -6,7 +6,6 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from skystation import times
 from skystation.config.mistakes import explain
 from skystation.errors import InputError, suggestion
 from skystation.processing.calibration import calibration_model
@@ -100,9 +99,3 @@ def add_dated(
         (start, stop) for start, stop, entry in book.periods(instrument, quantity) if entry.id == number
     ]
     return book.by_id[number], periods
-
-
-def reprocess_hint(start: int, stop: int) -> str:
-    """Write the command that brings a period's stored values up to date."""
-    first = f" --start {times.iso(start)}" if start > times.BEGINNING else ""
-    return f"skystation reprocess{first}" + (f" --end {times.iso(stop)}" if stop < times.END else "")

@@ -1,43 +1,43 @@
 """The rows of each kind of export, a part at a time, and what must be said about them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
-import sqlalchemy as sa
 
-from skystation import times
+from skystation import results, times
 from skystation.model import Site
-from skystation.operations.exporting.request import ExportRequest, Table
+from skystation.operations.exporting.request import ExportRequest
 from skystation.processing.sky.result import QUANTITIES
-from skystation.processing.tilt.models import MODELS
-from skystation.queries import provenance, records, results, skies
+from skystation.queries import provenance, records, skies
 from skystation.queries.frames import block_frame
+from skystation.queries.results import frame as result_frame
 from skystation.queries.scope import Scope, chosen
 from skystation.queries.series import MIN_COVERAGE, Block, Request, SeriesTable
+from skystation.queries.staleness import kinds_behind, stale_results
 from skystation.queries.values import first_times, sample_spans
+from skystation.results.columns import units_of
 from skystation.storage.channels import Channel
 from skystation.storage.schema import core, irradiance
 from skystation.storage.schema.sky import merges, sky_checks
-from skystation.times import DAY
 
-_SKY_UNIT = "cd/m² for luminance, W/(m² sr) for radiance"
+_ANGLES = ("solar_zenith", "solar_azimuth", "solar_elevation", "azimuth_origin", "tilt", "azimuth")
+#: The units of the columns of measurements and records. A result declares its own.
 _UNITS = {
-    **dict.fromkeys(
-        ("solar_zenith", "solar_azimuth", "solar_elevation", "azimuth_origin", "tilt", "azimuth"), "°"
-    ),
-    **dict.fromkeys(("dni_extra", "dni", "dni_clear", "beam", "ground", *MODELS), "W/m²"),
-    **dict.fromkeys(skies.PATCHES, _SKY_UNIT),
-    **{"seconds": "s", "dose": "J/m²", "coverage": "1"},
+    **dict.fromkeys(_ANGLES, "°"),
+    **dict.fromkeys(skies.PATCHES, "cd/m² for luminance, W/(m² sr) for radiance"),
+    "dni_extra": "W/m²",
+    "seconds": "s",
+    "lag_ms": "ms",
 }
 
 
 class Contents(ABC):
     """What all exports have. `facts` go into the description, and `warnings` to the user."""
 
-    #: The kinds of job that make these rows.
+    #: The kinds of the results that these rows show.
     jobs: tuple[str, ...] = ("minutes",)
 
     def __init__(self, scope: Scope) -> None:
@@ -47,24 +47,24 @@ class Contents(ABC):
 
     @abstractmethod
     def frames(self) -> Iterator[pd.DataFrame]:
-        """None of them is empty."""
+        """The rows, a part at a time. No part is empty."""
 
     def unit(self, column: str) -> str | None:
+        """A column's unit, if it has one."""
         return "1" if column.endswith("_coverage") else _UNITS.get(column)
 
     def _calibrations(self, channels: list[Channel]) -> dict[int, list[int]]:
         """Note the calibrations behind these channels, and return their ids by channel."""
-        used = {channel: provenance.calibrations_used(self.scope, channel) for channel in channels}
+        used = {channel.id: list(provenance.calibrations_used(self.scope, channel)) for channel in channels}
         numbers = {number for found in used.values() for number in found}
         self.facts["calibrations"] = provenance.describe_calibrations(self.scope, numbers)
-        if stale := sorted(
-            {channel.instrument for channel, found in used.items() if not all(found.values())}
-        ):
-            self.warnings.append(
-                f"values of {', '.join(stale)} were made with a calibration that has since been replaced: "
-                "`skystation reprocess` brings them up to date"
-            )
-        return {channel.id: list(found) for channel, found in used.items()}
+        return used
+
+    def _warn_if_stale(self, channels: list[Channel] | None = None) -> None:
+        """Tell the user, and say so in the description, which stays with the file."""
+        if stale := stale_results(self.scope, self.jobs, channels, routine=True):
+            self.facts["stale"] = stale
+            self.warnings += stale
 
 
 class Measurements(Contents):
@@ -80,8 +80,11 @@ class Measurements(Contents):
             Request(wanted, request.instruments, None, request.resolution, failed, least, verdicts=True),
         )
         table.columns = [column for column in table.columns if table.has_values(column)]
-        self._site, self._least = site, least
-        used = self._calibrations([channel for column in table.columns for channel in column.channels])
+        self._site = site
+        self._least = least
+        channels = [channel for column in table.columns for channel in column.channels]
+        used = self._calibrations(channels)
+        self._warn_if_stale(channels)
         self.facts["columns"] = {
             column.name: column.describe()
             | {"calibrations": sorted({number for channel in column.channels for number in used[channel.id]})}
@@ -98,6 +101,7 @@ class Measurements(Contents):
             self.facts["failed_values"] = f"left out of means, and a mean needs a coverage of {least:g}"
 
     def blocks(self, *, skip_gaps: bool = False) -> Iterator[Block]:
+        """The values as arrays, a part at a time."""
         thin = 0
         for block in self.table.blocks(skip_gaps=skip_gaps):
             if len(block.time):
@@ -119,88 +123,70 @@ class Measurements(Contents):
                 yield block_frame(self.table, block, qc=True, sun_at=self._site)[keep]
 
 
-class _Source(NamedTuple):
-    read: Callable[[Scope, ExportRequest], pd.DataFrame]
-    #: The tables whose rows show where there is something to read, and how much time to read at once.
-    tables: tuple[sa.Table, ...]
-    at_once: int
-    #: The table that says which methods made the rows, and the kinds of job that write it.
-    made_by: sa.Table
-    jobs: tuple[str, ...]
-
-
-def _scans(scope: Scope, request: ExportRequest) -> pd.DataFrame:
-    wanted = chosen(request.quantities, QUANTITIES, "quantity of the sky") or QUANTITIES
-    return pd.concat([skies.scans(scope, request.instruments, name) for name in wanted]).sort_index(
-        kind="stable"
-    )
-
-
-def _rows_of(table: sa.Table, read: Callable[..., pd.DataFrame], at_once: int, *jobs: str) -> _Source:
-    def read_asked(scope: Scope, request: ExportRequest) -> pd.DataFrame:
-        return read(scope, request.instruments, *([request.quantities] if request.quantities else []))
-
-    made_by = table if "method" in table.c else irradiance.minute_stats
-    return _Source(read_asked, (table,), at_once, made_by, ("minutes", *jobs))
-
-
-def _sky_types(scope: Scope, request: ExportRequest) -> pd.DataFrame:
-    return skies.sky_types(scope, request.instruments, request.quantities)
-
-
-_SOURCES: dict[str, _Source] = {
-    Table.MINUTES: _rows_of(irradiance.minute_stats, records.minutes, 3 * DAY),
-    Table.READINGS: _rows_of(core.samples, records.readings, 0),
-    Table.SCANS: _Source(_scans, (core.scans, merges), 7 * DAY, sky_checks, ("scans", "bracket")),
-    Table.SKY_TYPES: _Source(_sky_types, (sky_checks,), 7 * DAY, sky_checks, ("scans", "bracket")),
-    Table.CLEAR_HOURS: _rows_of(irradiance.clear_hour_results, results.clear_hours, 366 * DAY, "clear-hours"),
-    Table.TILTED: _rows_of(irradiance.tilt_results, results.tilted, 14 * DAY, "tilt"),
-    Table.UV_DAYS: _rows_of(irradiance.uv_results, results.uv_days, 0, "uv"),
-}
-
-
 class Records(Contents):
-    """One of the tables with a row for each record."""
+    """One of the tables with a row for each record or result."""
 
     def __init__(self, scope: Scope, request: ExportRequest) -> None:
         super().__init__(scope)
-        self._request, self._source = request, _SOURCES[request.table]
-        self.jobs, named = self._source.jobs, scope.instruments(request.instruments)
-        self.facts["methods"] = provenance.methods(scope, self._source.made_by)
-        if self._source.made_by is sky_checks:
+        self._request = request
+        # Readings and scans carry the verdicts of the minutes and of the sky types.
+        if request.table in ("minutes", "readings"):
+            self._result = results.load("minutes")
+        else:
+            self._result = results.load_table("sky-types" if request.table == "scans" else request.table)
+        self._units = units_of(self._result.Rows) if request.table in results.TABLES else {}
+        self.jobs = kinds_behind(*self._result.views)
+        named = scope.instruments(request.instruments)
+        if self._result.records == "readings":
+            self.facts["methods"] = provenance.methods(scope, self._result.tables[0])
+            # A tilted plane's models also rest on the other instruments.
+            every = not named or request.table == "tilted"
+            own = {c.id: c for c in scope.channels if every or c.instrument in named}
+            self._calibrations([own[number] for number in first_times(scope, irradiance.minute_stats, own)])
+        else:
+            self.facts["methods"] = provenance.methods(scope, sky_checks)
             numbers = provenance.sky_calibrations(scope, named)
             self.facts["calibrations"] = provenance.describe_calibrations(scope, numbers)
             self.facts["time"] = "UTC, at the start of each scan or bracket"
-        else:  # a model's result also rests on the other instruments
-            every = request.table == Table.TILTED or not named
-            own = {c.id: c for c in scope.channels if every or c.instrument in named}
-            self._calibrations([own[number] for number in first_times(scope, irradiance.minute_stats, own)])
-        if request.table == Table.SCANS:
+        if request.table == "scans":
             self.facts["patches"] = {
                 "comment": "for azimuth_origin 180 and direction clockwise; the rows say where a scanner differs",
                 **skies.patches()[["azimuth", "elevation", "solid_angle"]].round(6).to_dict("list"),
             }
+        self._warn_if_stale()
 
     def unit(self, column: str) -> str | None:
-        if column == "measured":
-            return "W/m²" if self._request.table == Table.TILTED else "1"
-        return super().unit(column)
+        return self._units.get(column) or super().unit(column)
 
     def frames(self) -> Iterator[pd.DataFrame]:
         for part in self._parts():
-            frame = self._source.read(part, self._request)
+            frame = self._read(part)
             if self._request.drop_failed and "qc" in frame:
                 frame = frame[frame["qc"] != "failed"]
             if len(frame):
                 yield frame
 
+    def _read(self, part: Scope) -> pd.DataFrame:
+        request = self._request
+        if request.table == "scans":
+            wanted = chosen(request.quantities, QUANTITIES, "quantity of the sky") or QUANTITIES
+            frames = [skies.scans(part, request.instruments, name) for name in wanted]
+            return pd.concat(frames).sort_index(kind="stable")
+        by_quantity = {"minutes": records.minutes, "readings": records.readings, "sky-types": skies.sky_types}
+        if read := by_quantity.get(request.table):
+            return read(part, request.instruments, request.quantities)
+        return result_frame(part, request.table, request.instruments)
+
     def _parts(self) -> Iterator[Scope]:
-        scope, position = self.scope, self.scope.start
-        if self._request.table == Table.READINGS:
+        """The period in parts that are small enough to read at once. Gaps in the record are skipped."""
+        scope = self.scope
+        if self._request.table == "readings":
             yield from sample_spans(scope)
-        elif not self._source.at_once:
+        elif not self._result.part:
             yield scope
         else:
-            while (first := scope.during(position, scope.stop).first_in(self._source.tables)) is not None:
-                position = min(first + self._source.at_once, scope.stop)
+            tables = (core.scans, merges) if self._request.table == "scans" else self._result.tables[:1]
+            position = scope.start
+            while (first := scope.during(position, scope.stop).first_in(tables)) is not None:
+                position = min(first + self._result.part, scope.stop)
                 yield scope.during(first, position)

@@ -4,28 +4,22 @@ import enum
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from skystation import times
+from skystation import results, times
 from skystation.errors import InputError
 
 EXTENSIONS = (".csv", ".parquet", ".nc", ".wea")
 
 
-class Table(enum.StrEnum):
-    MEASUREMENTS = "measurements"
-    MINUTES = "minutes"
-    READINGS = "readings"
-    SCANS = "scans"
-    SKY_TYPES = "sky-types"
-    CLEAR_HOURS = "clear-hours"
-    TILTED = "tilted"
-    UV_DAYS = "uv-days"
+#: What can be exported: the measurements, the records, and each result of the list that has a table.
+TABLES = ("measurements", "minutes", "readings", "scans", *results.TABLES)
+Table = enum.StrEnum("Table", {name.upper().replace("-", "_"): name for name in TABLES})  # type: ignore[misc]
 
 
 @dataclass(frozen=True)
 class ExportRequest:
     start: int = times.BEGINNING
     stop: int = times.END
-    table: str = Table.MEASUREMENTS
+    table: str = "measurements"
     #: Empty for all.
     instruments: Sequence[str] = ()
     quantities: Sequence[str] = ()

@@ -23,7 +23,7 @@ from skystation.formats.export.wea import write_wea
 from skystation.model import Site
 from skystation.operations.exporting.contents import Contents, Measurements, Records
 from skystation.operations.exporting.daylight import COMPONENTS, standard_offset, tape_frames
-from skystation.operations.exporting.request import EXTENSIONS, EmptyPeriod, ExportRequest, Table
+from skystation.operations.exporting.request import EXTENSIONS, TABLES, EmptyPeriod, ExportRequest
 from skystation.queries import provenance, records
 from skystation.queries.periods import Steps
 from skystation.queries.scope import Scope
@@ -40,6 +40,8 @@ _Part = TypeVar("_Part")
 
 @dataclass
 class Exported:
+    """What an export wrote."""
+
     files: list[Path]
     rows: int = 0
     #: The times of the first and the last row.
@@ -50,17 +52,18 @@ class Exported:
 
 def check_request(path: Path, request: ExportRequest) -> None:
     """Refuse what cannot be written, whatever the station holds."""
-    suffix, table = path.suffix.lower(), request.table
+    suffix = path.suffix.lower()
+    table = request.table
     if suffix not in EXTENSIONS:
         raise InputError(f"{path.name}: the extension chooses the format, and can be {', '.join(EXTENSIONS)}")
-    if table not in list(Table):
-        raise InputError(f'there is no table "{table}": {suggestion(table, Table)}')
-    if table != Table.MEASUREMENTS:
+    if table not in TABLES:
+        raise InputError(f'there is no table "{table}": {suggestion(table, TABLES)}')
+    if table != "measurements":
         if suffix in (".nc", ".wea"):
             raise InputError(f"{table} can be written as .csv or .parquet, not as {suffix}")
         if request.resolution or request.min_coverage is not None:
             raise InputError(f"a resolution and its coverage apply to measurements, not to {table}")
-        if request.quantities and table in (Table.CLEAR_HOURS, Table.TILTED, Table.UV_DAYS):
+        if request.quantities and table not in ("minutes", "readings", "scans", "sky-types"):
             raise InputError(f"{table} has no choice of quantity")
     _check_steps(suffix, request)
     for key in request.attributes:
@@ -95,23 +98,24 @@ def export(
     if suffix in _LIBRARIES and find_spec(_LIBRARIES[suffix]) is None:
         raise SkystationError(f'writing {suffix} needs the "export" extra: pip install ".[export]"')
     beside = request.companion and suffix in (".csv", ".wea")
-    result = Exported([path, *[path.with_name(f"{path.name}.json")] * beside])
+    result = Exported([path])
+    if beside:
+        result.files.append(path.with_name(f"{path.name}.json"))
     for file in result.files:
         if file.exists() and not file.is_file():
             raise InputError(f"{file} is not a regular file")
     with scope_of(station, request.start, request.stop) as scope, ExitStack() as stack:
         job = _Export(scope, station.site, request, result, progress)
         partials = [stack.enter_context(atomic(file)) for file in result.files]
-        about = {".csv": job.csv, ".parquet": job.parquet, ".nc": job.netcdf, ".wea": job.wea}[suffix](
-            partials[0]
-        )
+        write = {".csv": job.csv, ".parquet": job.parquet, ".nc": job.netcdf, ".wea": job.wea}[suffix]
+        about = write(partials[0])
         if beside:
             partials[1].write_text(json.dumps(about, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
     return result
 
 
 class _Export:
-    """Each format's method writes a file, and returns its description."""
+    """One export. Each format has a method that writes the file and returns its description."""
 
     def __init__(
         self,
@@ -121,8 +125,11 @@ class _Export:
         result: Exported,
         progress: Callable[[float], None],
     ) -> None:
-        self._scope, self._site, self._request = scope, site, request
-        self._result, self._progress = result, progress
+        self._scope = scope
+        self._site = site
+        self._request = request
+        self._result = result
+        self._progress = progress
         self._notes = provenance.notes(scope, scope.instruments(request.instruments))
 
     def csv(self, path: Path) -> dict[str, Any]:
@@ -138,15 +145,16 @@ class _Export:
     def netcdf(self, path: Path) -> dict[str, Any]:
         contents = Measurements(self._scope, self._request, self._site)
         _, blocks = self._begun(contents, contents.blocks(), lambda block: block.time)
-        write_netcdf(path, blocks, about := self._about(contents), TESTS)
+        about = self._about(contents)
+        write_netcdf(path, blocks, about, TESTS)
         return about
 
     def wea(self, path: Path) -> dict[str, Any]:
         span = records.extent(self._scope)
         offset = standard_offset(self._scope.zone, self._site, span[0] if span else 0)
-        asked = replace(self._request, quantities=COMPONENTS, drop_failed=True)
-        self._request = asked = replace(asked, resolution=asked.resolution or "1h")
-        contents = Measurements(replace(self._scope, zone=timezone(offset)), asked, self._site)
+        resolution = self._request.resolution or "1h"
+        self._request = replace(self._request, quantities=COMPONENTS, drop_failed=True, resolution=resolution)
+        contents = Measurements(replace(self._scope, zone=timezone(offset)), self._request, self._site)
         _, frames = self._begun(contents, tape_frames(contents, self._site), _times_of)
         write_wea(path, self._site, offset, frames)
         contents.facts["time"] = f"standard time, {timezone(offset)}, at the middle of each interval"
@@ -154,7 +162,7 @@ class _Export:
 
     def _table(self) -> tuple[Iterator[pd.DataFrame], dict[str, Any]]:
         scope, request = self._scope, self._request
-        wide = request.table == Table.MEASUREMENTS
+        wide = request.table == "measurements"
         contents = Measurements(scope, request, self._site) if wide else Records(scope, request)
         first, frames = self._begun(contents, contents.frames(), _times_of)
         about = self._about(contents)
@@ -166,19 +174,19 @@ class _Export:
         self, contents: Contents, parts: Iterator[_Part], time_of: Callable[[_Part], Any]
     ) -> tuple[_Part, Iterator[_Part]]:
         """The first part, and all of them, counted as they pass. Raises `EmptyPeriod` if there is none."""
-        waiting = provenance.unfinished_jobs(self._scope, contents.jobs)
-        unfinished = f"{waiting:,} jobs for this period are not done: `skystation status` says why"
         if (first := next(parts, None)) is None:
             thin = isinstance(contents, Measurements) and not contents.table.empty
             nothing = "no row is left, so nothing was written" if thin else self._nothing()
-            raise EmptyPeriod("; ".join([nothing, *contents.warnings, *[unfinished] * bool(waiting)]))
-        result, span = self._result, records.extent(self._scope)
-        result.first, result.warnings = int(time_of(first)[0]), contents.warnings
-        result.warnings += [f"results may be missing or out of date, as {unfinished}"] * bool(waiting)
+            raise EmptyPeriod("; ".join([nothing, *contents.warnings]))
+        result = self._result
+        result.first = int(time_of(first)[0])
+        result.warnings = contents.warnings
+        span = records.extent(self._scope)
 
         def counted() -> Iterator[_Part]:
             for part in chain([first], parts):
-                result.rows, result.last = result.rows + len(time_of(part)), int(time_of(part)[-1])
+                result.rows += len(time_of(part))
+                result.last = int(time_of(part)[-1])
                 yield part
                 if span:
                     self._progress(min(1.0, max(0.0, (result.last - span[0]) / (span[1] - span[0]))))
@@ -191,10 +199,12 @@ class _Export:
         if record is None:
             return "the station has no records yet, so nothing was written"
         narrowed = [f" of {', '.join(names)}" for names in (request.quantities, request.instruments) if names]
-        bounds = [f" from {times.iso(scope.start)}"] * (scope.start > times.BEGINNING)
-        bounds += [f" up to {times.iso(scope.stop)}"] * (scope.stop < times.END)
+        if scope.start > times.BEGINNING:
+            narrowed.append(f" from {times.iso(scope.start)}")
+        if scope.stop < times.END:
+            narrowed.append(f" up to {times.iso(scope.stop)}")
         return (
-            f"there are no {request.table.replace('-', ' ')}{''.join(narrowed + bounds)}, so nothing was written; "
+            f"there are no {request.table.replace('-', ' ')}{''.join(narrowed)}, so nothing was written; "
             f"the station's record runs from {times.iso(record[0])} to {times.iso(record[1])}"
         )
 
@@ -223,11 +233,13 @@ def _times_of(frame: pd.DataFrame) -> Any:
 
 def _with_notes(frames: Iterable[pd.DataFrame], notes: Sequence[dict[str, Any]]) -> Iterator[pd.DataFrame]:
     """Add the column `notes`. A note stands in the last row at or before its time, or else in the first."""
-    waiting, held = [(times.parse_time(note["time"]), _one_line(note)) for note in notes], None
+    waiting = [(times.parse_time(note["time"]), _one_line(note)) for note in notes]
+    held = None
     for following in chain(frames, [None]):
         if held is not None:
             limit = times.END + 1 if following is None else _times_of(following)[0]
-            cells, time = [""] * len(held), _times_of(held)
+            cells = [""] * len(held)
+            time = _times_of(held)
             while waiting and waiting[0][0] < limit:
                 moment, text = waiting.pop(0)
                 row = max(0, int(np.searchsorted(time, moment, side="right")) - 1)

@@ -6,7 +6,11 @@ from skystation.processing.tilt.models import MODELS
 from skystation.storage.schema.core import metadata
 
 
-def _results(name: str, *columns: Column, ticks: bool = False) -> Table:
+def result_table(name: str, *columns: Column, ticks: bool = False) -> Table:
+    """A table keyed by `time` and `channel`, with these columns and then `method`.
+
+    `ticks` is for a table whose migration passes it to `indexed_time`.
+    """
     return Table(
         name,
         metadata,
@@ -19,7 +23,8 @@ def _results(name: str, *columns: Column, ticks: bool = False) -> Table:
     )
 
 
-def _required(kind: type, *names: str) -> list[Column]:
+def required(kind: type, *names: str) -> list[Column]:
+    """Columns of one type that cannot be NULL."""
     return [Column(name, kind, nullable=False) for name in names]
 
 
@@ -35,57 +40,57 @@ irradiance_methods = Table(
 )
 
 #: An interval lasts a minute, or its channel's `duration` if that is longer.
-minute_stats = _results(
+minute_stats = result_table(
     "minute_stats",
     Column("mean", Double),  # NULL only for directions that cancel
     Column("min", Double),  # these three are NULL where `count` is 1, to save space
     Column("max", Double),
     Column("std", Double),
-    *_required(Integer, "count", "flags", "tested", "failed", "warned"),
+    *required(Integer, "count", "flags", "tested", "failed", "warned"),
     ticks=True,
 )
 
 #: One row per solar day. `shift` is the milliseconds by which the stamps seem ahead of the sun.
-clock_results = _results("clock_results", *_required(BigInteger, "shift"), *_required(Text, "evidence"))
+clock_results = result_table("clock_results", *required(BigInteger, "shift"), *required(Text, "evidence"))
 
 #: Reno and Hansen's verdict, 1 or 0, on each minute of GHI by daylight.
-clear_minute_results = _results("clear_minute_results", *_required(Integer, "clear"), ticks=True)
+clear_minute_results = result_table("clear_minute_results", *required(Integer, "clear"), ticks=True)
 
 #: The input of the clear-sky hours, with the number of clear minutes where the hour is complete.
-dni_hours = _results("dni_hours", *_required(Double, "dni"), Column("clear_minutes", Integer))
+dni_hours = result_table("dni_hours", *required(Double, "dni"), Column("clear_minutes", Integer))
 
 #: One row per solar day. `inputs` is a digest of all that the day's result depends on.
-clear_day_results = _results(
+clear_day_results = result_table(
     "clear_day_results",
-    *_required(Double, "a", "b"),
-    *_required(Integer, "fitted"),
-    *_required(Text, "inputs"),
+    *required(Double, "a", "b"),
+    *required(Integer, "fitted"),
+    *required(Text, "inputs"),
 )
 
 #: `day` is the `time` of the hour's row in `clear_day_results`.
-clear_hour_results = _results(
+clear_hour_results = result_table(
     "clear_hour_results",
-    *_required(BigInteger, "day"),
-    *_required(Double, "dni_clear"),
-    *_required(Integer, "clear"),
+    *required(BigInteger, "day"),
+    *required(Double, "dni_clear"),
+    *required(Integer, "clear"),
 )
 
 #: One row per solar day; `date` is that day as YYYY-MM-DD.
-uv_results = _results(
+uv_results = result_table(
     "uv_results",
-    *_required(Text, "date"),
-    *_required(Double, "dose", "peak_uv_index", "coverage", "measured"),
+    *required(Text, "date"),
+    *required(Double, "dose", "peak_uv_index", "coverage", "measured"),
 )
 
 #: Five-minute means by daylight, with one column for each model's plane total. `channel` is the tilted
 #: sensor, or for a plane that is only modelled, the horizontal one.
-tilt_results = _results(
+tilt_results = result_table(
     "tilt_results",
     Column("tilt", Double, primary_key=True),
     Column("azimuth", Double, primary_key=True),
     Column("measured", Double),
     Column("kt_prime", Double),
-    *_required(Double, "zenith", "beam", "ground", *(model.replace("-", "_") for model in MODELS)),
-    *_required(Integer, "count"),
+    *required(Double, "zenith", "beam", "ground", *(model.replace("-", "_") for model in MODELS)),
+    *required(Integer, "count"),
     ticks=True,
 )
