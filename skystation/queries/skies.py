@@ -10,13 +10,14 @@ import sqlalchemy as sa
 from skystation.errors import InputError
 from skystation.processing.sky import patches as grid
 from skystation.processing.sky.quality import ScanTest, named_tests
-from skystation.processing.sky.result import METHODS, QUANTITIES, REGIONS
+from skystation.processing.sky.result import QUANTITIES
+from skystation.queries import results
 from skystation.queries.core.skies import same_sky, scanner_of
 from skystation.queries.scope import Names, Scope, among, chosen
 from skystation.queries.verdicts import with_sky_verdicts, words
 from skystation.records import Flag
 from skystation.storage.schema import core
-from skystation.storage.schema.sky import merges, sky_checks, sky_results
+from skystation.storage.schema.sky import merges, sky_checks
 
 PATCHES = [f"patch_{number}" for number in range(1, grid.COUNT + 1)]
 _CHECK = sky_checks.c
@@ -45,17 +46,9 @@ def sky_types(
     region: Names = None,
     include_failed: bool = True,
 ) -> pd.DataFrame:
-    row = sky_results.c
-    answer = (row.quantity, row.method, row.region, row.sky_type, *_VERDICT, row.reason, row.fits, row.misfit)
-    details = (row.residual, row.runner_up, row.runner_up_residual, row.gradation, row.indicatrix)
-    columns = (*answer, *details, row.symmetric_halves)
-    query = _with_checks(scope, sky_results, row.quantity, instrument, include_failed, *columns)
-    query = query.add_columns(*_SUN).where(
-        among(row.quantity, chosen(quantity, QUANTITIES, "quantity of the sky")),
-        among(row.method, chosen(method, METHODS, "method")),
-        among(row.region, chosen(region, REGIONS, "region")),
+    return results.as_frame(
+        scope, results.read_sky_types(scope, instrument, quantity, method, region, include_failed)
     )
-    return with_sky_verdicts(scope.frame(query))
 
 
 def sky_quality(scope: Scope, instrument: Names = None) -> pd.DataFrame:

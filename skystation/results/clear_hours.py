@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import sqlalchemy as sa
-from sqlalchemy import Connection
+from sqlalchemy import BigInteger, Connection, Double, Integer, Text
 
 from skystation.arrays import Counts, Floats, Times
 from skystation.config.station import Config
@@ -20,12 +20,29 @@ from skystation.processing.statistics import Series
 from skystation.processing.sun import solar_midnight
 from skystation.results.base import Change, Period
 from skystation.results.by_channel import ChannelResult, by_noon, read_rows
+from skystation.results.clear_minutes import dni_hours
 from skystation.results.columns import Ids, Irradiances, Keys, OptionalCounts, Texts, Verdicts
 from skystation.results.job import Job, NewJob, OpenStation, Outcome, Replace
 from skystation.storage.bulk import fetch_columns
-from skystation.storage.schema.irradiance import clear_day_results, clear_hour_results, dni_hours
+from skystation.storage.schema.irradiance import required, result_table
 from skystation.storage.sky_records import span_of
 from skystation.times import BEGINNING, DAY, END, HOUR, MINUTE
+
+#: One row per solar day. `inputs` is a digest of all that the day's result depends on.
+clear_day_results = result_table(
+    "clear_day_results",
+    *required(Double, "a", "b"),
+    *required(Integer, "fitted"),
+    *required(Text, "inputs"),
+)
+
+#: `day` is the `time` of the hour's row in `clear_day_results`.
+clear_hour_results = result_table(
+    "clear_hour_results",
+    *required(BigInteger, "day"),
+    *required(Double, "dni_clear"),
+    *required(Integer, "clear"),
+)
 
 
 class ClearHourRows(NamedTuple):

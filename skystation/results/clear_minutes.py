@@ -4,6 +4,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+from sqlalchemy import Column, Double, Integer
 
 from skystation.arrays import Times
 from skystation.config.station import Config
@@ -13,8 +14,14 @@ from skystation.results.by_channel import ChannelResult
 from skystation.results.columns import Ids, Keys, Texts, Verdicts
 from skystation.results.job import Job, OpenStation, Outcome, Replace
 from skystation.results.stored_minutes import StoredMinutes, joined, rows_where
-from skystation.storage.schema.irradiance import clear_minute_results, dni_hours
+from skystation.storage.schema.irradiance import required, result_table
 from skystation.times import DAY, HOUR
+
+#: Reno and Hansen's verdict, 1 or 0, on each minute of GHI by daylight.
+clear_minute_results = result_table("clear_minute_results", *required(Integer, "clear"), ticks=True)
+
+#: The input of the clear-sky hours, with the number of clear minutes where the hour is complete.
+dni_hours = result_table("dni_hours", *required(Double, "dni"), Column("clear_minutes", Integer))
 
 
 class ClearMinuteRows(NamedTuple):

@@ -6,7 +6,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
-from sqlalchemy import Connection
+from sqlalchemy import BigInteger, Connection, Text
 
 from skystation.arrays import Counts, Times
 from skystation.config.station import Config
@@ -19,11 +19,14 @@ from skystation.results.columns import Ids, Keys, Shown, Texts
 from skystation.results.job import Outcome
 from skystation.results.stored_minutes import StoredMinutes
 from skystation.storage.channels import Channel, read_channels
-from skystation.storage.schema.irradiance import clock_results
+from skystation.storage.schema.irradiance import required, result_table
 from skystation.times import DAY, HOUR, MINUTE
 
 #: In the order in which one of them leads a set of partners.
 _QUANTITIES = ("ghi", "dni", "dhi", "uver_global")
+
+#: One row per solar day. `shift` is the milliseconds by which the stamps seem ahead of the sun.
+clock_results = result_table("clock_results", *required(BigInteger, "shift"), *required(Text, "evidence"))
 
 
 class ClockRows(NamedTuple):

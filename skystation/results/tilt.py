@@ -6,6 +6,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
+from sqlalchemy import Column, Double, Integer
 
 from skystation.arrays import Counts, Floats, Times
 from skystation.config.station import Config
@@ -22,7 +23,7 @@ from skystation.results.job import Job, OpenStation, Outcome, Replace
 from skystation.results.stored_minutes import Arrays, StoredMinutes, joined, rows_where
 from skystation.results.uv import CorrectedMinutes
 from skystation.storage.channels import Channel, read_channels
-from skystation.storage.schema.irradiance import tilt_results
+from skystation.storage.schema.irradiance import required, result_table
 from skystation.storage.sky_records import span_of
 from skystation.times import DAY, HOUR, MINUTE
 
@@ -30,6 +31,19 @@ _PERIOD = 5 * MINUTE
 BANDS = ("broadband", "erythemal")
 #: The column of each model's total on the plane.
 _COLUMNS = {model: model.replace("-", "_") for model in MODELS}
+
+#: Five-minute means by daylight, with one column for each model's plane total. `channel` is the tilted
+#: sensor, or for a plane that is only modelled, the horizontal one.
+tilt_results = result_table(
+    "tilt_results",
+    Column("tilt", Double, primary_key=True),
+    Column("azimuth", Double, primary_key=True),
+    Column("measured", Double),
+    Column("kt_prime", Double),
+    *required(Double, "zenith", "beam", "ground", *_COLUMNS.values()),
+    *required(Integer, "count"),
+    ticks=True,
+)
 
 
 class TiltRows(NamedTuple):

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
-from sqlalchemy import Connection
+from sqlalchemy import Connection, Double, Text
 
 from skystation.arrays import Floats, Times
 from skystation.config.station import Config
@@ -19,7 +19,14 @@ from skystation.results.columns import Degrees, Ids, Keys, Shares, Shown, Texts
 from skystation.results.stored_minutes import Screen, StoredMinutes
 from skystation.storage.calibrations import CalibrationHistory
 from skystation.storage.channels import Channel
-from skystation.storage.schema.irradiance import uv_results
+from skystation.storage.schema.irradiance import required, result_table
+
+#: One row per solar day; `date` is that day as YYYY-MM-DD.
+uv_results = result_table(
+    "uv_results",
+    *required(Text, "date"),
+    *required(Double, "dose", "peak_uv_index", "coverage", "measured"),
+)
 
 
 class UvDayRows(NamedTuple):

@@ -7,6 +7,7 @@ from skystation.processing.civil_date import solar_day_of
 from skystation.queries import results
 from skystation.queries.core import days, logs, measurements
 from skystation.queries.scope import Scope
+from skystation.queries.staleness import stale_results
 from skystation.web.curves import MOST_CURVES, read_curves
 from skystation.web.health import read_events
 from skystation.web.replies import ClearHour, Day, Dose, Note
@@ -39,6 +40,7 @@ def read_day(station: ServedStation, date: dt.date) -> Day:
             next=None if after is None else days.date_at(site, after),
             resolution="samples" if as_samples else "minutes",
             unprocessed=not as_samples and measurements.has_overdue_samples(scope),
+            stale=stale_results(scope),
             curves=read_curves(scope, as_samples),
             clear_hours=_clear_hours(scope),
             doses=_doses(scope),

@@ -40,6 +40,7 @@ def overview(station: ServedStation) -> Overview:
         today=days.date_at(site, times.now()),
         database="empty",
         formats=downloads.formats(),
+        tables=downloads.TABLES,
     )
     try:
         with station.read() as scope:

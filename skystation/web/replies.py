@@ -46,7 +46,9 @@ class Overview(Reply):
     problem: str | None = None
     """Why the database is unavailable."""
     formats: list[str]
-    """What this installation can download."""
+    """The formats that this installation can download."""
+    tables: dict[str, str]
+    """The tables that can be downloaded, with their labels."""
 
 
 class DaemonHealth(Reply):
@@ -202,6 +204,8 @@ class Day(Reply):
     """A day with under 15 minutes of data comes as samples."""
     unprocessed: bool
     """True if samples have waited more than 10 minutes for their one-minute statistics."""
+    stale: list[str]
+    """Why any of the day's results are out of date, each with its cure."""
     curves: list[Curve]
     clear_hours: list[ClearHour]
     doses: list[Dose]

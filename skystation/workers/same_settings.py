@@ -13,11 +13,14 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
+from skystation import times
 from skystation.config.in_force import KEYS, recorded_settings, settings_of
 from skystation.config.station import Config
 from skystation.files import sha256_of
+from skystation.records import Event
 from skystation.results.job import OpenStation
 from skystation.storage import jobs
+from skystation.storage.events import store_events
 from skystation.storage.schema.core import frames, station
 
 _FRAMES_TRIED = 50
@@ -43,6 +46,18 @@ def put_in_force(opened: OpenStation, priority: int | None = None) -> None:
             jobs.hold_claims(connection)
             connection.execute(station.delete().where(station.c.key.in_(keys)))
             connection.execute(station.insert(), [{"key": key, "value": settings} for key in keys])
+            if priority is None:
+                _announce_change(connection, recorded.get(jobs.BULK, settings), settings)
+
+
+def _announce_change(connection: Connection, before: dict[str, Any], settings: dict[str, Any]) -> None:
+    """Record an event, for those who read the views and so get no other warning. A move has one of its own."""
+    keys = [key for key in settings if "." in key and not key.startswith("site.") and key in before]
+    if changed := ", ".join(key for key in keys if before[key] != settings[key]):
+        message = (
+            f"the settings changed in {changed}; `skystation reprocess` brings earlier results up to date"
+        )
+        store_events(connection, [Event(times.now(), "warning", "", "settings-changed", message)])
 
 
 def archive_problem(connection: Connection, config: Config) -> str:

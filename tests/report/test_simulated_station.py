@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from skystation import __version__, times
+from skystation.cli.main import main
 from skystation.config.connect import database_of, open_database
 from skystation.config.load import load_config
 from skystation.config.station import StorageSettings
@@ -43,6 +44,7 @@ def config(tmp_path_factory):
             connection.execute(notes.insert(), note | {"time": time, "text": text, "withdrawn": withdrawn})
         since = START + 2 * times.DAY + times.HOUR
         add_calibration(connection, CAMERA, "", {"north": 0.5}, valid_from=since, note="<b>by the sun</b>")
+    assert main(["reprocess", "-c", str(path), "--only", "brackets", "--start", times.iso(since)]) == 0
     return config
 
 

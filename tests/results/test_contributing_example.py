@@ -32,6 +32,7 @@ with skystation.open() as station:
     found = {"python": station.result("sunshine-days").set_index("date").hours.to_dict()}
     found["sql"] = station.sql("SELECT hours FROM sunshine_days WHERE hours > 0").hours.tolist()
 page = TestClient(create_app(Path("station.toml")), base_url="http://localhost")
+found["menu"] = page.get("/api/station").json()["tables"]
 found["download"] = page.get("/api/download?table=sunshine-days&start=2025-06-21&end=2025-06-22").text
 Path("found.json").write_text(json.dumps(found))
 """
@@ -40,7 +41,7 @@ Path("found.json").write_text(json.dumps(found))
 def package_with_the_example(folder):
     package = Path(skystation.__file__).parent
     shutil.copytree(package, folder / "skystation")
-    files = dict(re.findall(r'^```python title="(.+?)"\n(.*?)^```', PAGE.read_text(), re.S | re.M))
+    files = dict(re.findall(r'^```\w+ title="(.+?)"\n(.*?)^```', PAGE.read_text(), re.S | re.M))
     listed = folder / "skystation/results/__init__.py"
     line = files.pop("skystation/results/__init__.py")
     assert line.count("\n") == 1 and len(files) == 2
@@ -64,6 +65,7 @@ def test_the_new_result_is_made_read_exported_and_downloaded(opened, tmp_path):
     assert 13 < hours < 15
     assert found["python"]["2025-06-21"] == hours
     assert found["sql"] == [hours]
+    assert found["menu"]["sunshine-days"] == "Hours of sunshine"
     for table in (tmp_path / "sunshine.csv", io.StringIO(found["download"])):
         assert pd.read_csv(table, index_col="date").hours["2025-06-21"].round(3) == round(hours, 3)
     described = json.loads((tmp_path / "sunshine.csv.json").read_text())

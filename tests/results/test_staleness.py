@@ -22,7 +22,7 @@ from tests.irradiance import JUNE, clear_sky, minutes, put
 from tests.queues import add
 from tests.recorded import NOON, record
 from tests.stations import SITE, query
-from tests.web.rig import client
+from tests.web.rig import client, get
 
 VIEWS = (
     "minutes",
@@ -108,7 +108,20 @@ def test_a_changed_site_is_warned_of_wherever_results_are_served(file, cli, tmp_
     assert warning in json.loads((tmp_path / "a.csv.json").read_text())["stale"][0]
     download = client(file).get("/api/download?table=sky-types&start=2026-03-01&end=2026-03-02")
     assert warning in download.headers["skystation-warnings"]
+    assert warning in get(file, "/api/days/2026-03-01")["stale"][0]
+    assert cli("report", "-c", file, "-o", tmp_path / "report.html").status == 0
+    assert warning in (tmp_path / "report.html").read_text()
     follow_the_advice(cli, file)
+
+
+def test_a_start_with_other_settings_is_an_event_for_those_who_read_the_views(file):
+    edit(file, added='[uv]\nmax_pause = "5min"\n')
+    config = load_config(file)
+    with open_database(config) as database:
+        for _ in range(2):
+            work_off(OpenStation(config, database))
+        ((message,),) = query(database, "SELECT message FROM events WHERE kind = 'settings-changed'")
+    assert "uv.max_pause; `skystation reprocess`" in message
 
 
 def test_a_database_without_its_configuration_is_held_to_the_settings_in_force(file, cli):

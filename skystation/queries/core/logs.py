@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from skystation.queries.scope import Names, Scope, among, as_list, chosen
+from skystation.results import load_table
 from skystation.storage import notes as log_book
 from skystation.storage.schema.core import event_log, jobs
-from skystation.storage.schema.irradiance import clock_results
 
 
 class LoggedEvent(NamedTuple):
@@ -61,9 +61,8 @@ def backlog(scope: Scope) -> Counter[tuple[str, bool]]:
 
 def days_with_a_wrong_clock(scope: Scope) -> list[int]:
     """The midnights that begin the solar days whose time stamps do not follow the sun."""
-    row = clock_results.c
-    query = sa.select(row.time).where(scope.by_noon().within(clock_results), row.shift != 0)
-    return sorted(set(scope.connection.scalars(query)))
+    checks = load_table("clock-checks").read(scope)
+    return sorted(set(checks.time[checks.minutes_ahead != 0].tolist()))
 
 
 def rows_in_view(scope: Scope, view: str) -> int:

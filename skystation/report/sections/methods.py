@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from skystation import results
+from skystation.queries.provenance import methods_used
 from skystation.report import formatting
 from skystation.report.blocks import Block, Column, Facts, Table
 from skystation.report.period import Period
@@ -21,7 +21,8 @@ _SOURCES = {
 
 
 def methods(period: Period) -> Iterator[Block]:
-    uses = [use for result in results.load_all() for use in result.uses(period.scope)]
+    """The table of the methods that made the period's results, and the list of sources."""
+    uses = methods_used(period.scope)
     used = [
         (f"sky types from {use.instrument}" if use.instrument else use.method.name, *use.method[1:])
         for use in sorted(uses, key=lambda use: (use.instrument, use.method.name))

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from skystation import __version__, times
 from skystation.queries.core import days, logs
 from skystation.queries.scope import Scope
+from skystation.queries.staleness import outdated_results
 from skystation.report import formatting
 from skystation.report.blocks import Block, Cell, Column, Facts, Remark, Table
 from skystation.report.period import Period
@@ -56,6 +57,8 @@ def summary(period: Period) -> Iterator[Block]:
 
 
 def _cautions(period: Period) -> Iterator[Remark]:
+    for warning in outdated_results(period.scope):
+        yield Remark(f"{warning[0].upper()}{warning[1:]}.".replace(" `", " “").replace("`", "”"), "caution")
     cures = {
         False: "still to be done. A running station catches up within about half an hour",
         True: "given up. “skystation status” tells why",

@@ -1,8 +1,10 @@
-"""Results derived from samples. Each row's `method` is the id of a row of `irradiance_methods`."""
+"""The one-minute statistics, and the form of the tables that `skystation.results` declares for what follows from them.
+
+Each row's `method` is the id of a row of `irradiance_methods`.
+"""
 
 from sqlalchemy import JSON, BigInteger, Column, Double, Integer, Table, Text
 
-from skystation.processing.tilt.models import MODELS
 from skystation.storage.schema.core import metadata
 
 
@@ -47,50 +49,5 @@ minute_stats = result_table(
     Column("max", Double),
     Column("std", Double),
     *required(Integer, "count", "flags", "tested", "failed", "warned"),
-    ticks=True,
-)
-
-#: One row per solar day. `shift` is the milliseconds by which the stamps seem ahead of the sun.
-clock_results = result_table("clock_results", *required(BigInteger, "shift"), *required(Text, "evidence"))
-
-#: Reno and Hansen's verdict, 1 or 0, on each minute of GHI by daylight.
-clear_minute_results = result_table("clear_minute_results", *required(Integer, "clear"), ticks=True)
-
-#: The input of the clear-sky hours, with the number of clear minutes where the hour is complete.
-dni_hours = result_table("dni_hours", *required(Double, "dni"), Column("clear_minutes", Integer))
-
-#: One row per solar day. `inputs` is a digest of all that the day's result depends on.
-clear_day_results = result_table(
-    "clear_day_results",
-    *required(Double, "a", "b"),
-    *required(Integer, "fitted"),
-    *required(Text, "inputs"),
-)
-
-#: `day` is the `time` of the hour's row in `clear_day_results`.
-clear_hour_results = result_table(
-    "clear_hour_results",
-    *required(BigInteger, "day"),
-    *required(Double, "dni_clear"),
-    *required(Integer, "clear"),
-)
-
-#: One row per solar day; `date` is that day as YYYY-MM-DD.
-uv_results = result_table(
-    "uv_results",
-    *required(Text, "date"),
-    *required(Double, "dose", "peak_uv_index", "coverage", "measured"),
-)
-
-#: Five-minute means by daylight, with one column for each model's plane total. `channel` is the tilted
-#: sensor, or for a plane that is only modelled, the horizontal one.
-tilt_results = result_table(
-    "tilt_results",
-    Column("tilt", Double, primary_key=True),
-    Column("azimuth", Double, primary_key=True),
-    Column("measured", Double),
-    Column("kt_prime", Double),
-    *required(Double, "zenith", "beam", "ground", *(model.replace("-", "_") for model in MODELS)),
-    *required(Integer, "count"),
     ticks=True,
 )

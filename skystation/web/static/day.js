@@ -1,7 +1,7 @@
 // One day: its heading, its three cards with one time axis between them, and its notes.
 import { Curves } from "./curves.js";
 import { $, el, fill, prose } from "./dom.js";
-import { clock, count, HOUR, longDate, MINUTE, moment, number, percent, SECOND, zoned } from "./format.js";
+import { clock, count, HOUR, longDate, MINUTE, moment, number, percent, SECOND, sentence, zoned } from "./format.js";
 import { showEvents } from "./health.js";
 import { SkyCard } from "./sky.js";
 
@@ -90,6 +90,7 @@ function notices(day, overview, bookmarked, problem) {
     !bookmarked && overview.recording && day.date !== overview.today && "There is no data today. This is the last day that has any.",
     nothing && "There is no irradiance, UV or sky on this day.",
     day.unprocessed && "Some of this day's samples have no one-minute statistics yet, and are not drawn. Workers make them, or `skystation reprocess`.",
+    ...day.stale.map((warning) => `${sentence(warning)}.`),
     day.truncated.length > 0 && `This day has more ${day.truncated.join(" and ")} than the page shows.`,
   ].filter(Boolean);
 }

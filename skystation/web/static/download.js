@@ -4,13 +4,9 @@ import { $, el, fill, offer, prose } from "./dom.js";
 import { clock, DAY, iso, MINUTE, monthAfter, monthName, sentence, solarOffset } from "./format.js";
 
 const FORMATS = { csv: "CSV", parquet: "Parquet", nc: "NetCDF" };
-const TABLES = [
-  ["measurements", "Measurements"], ["sky-types", "Sky types"], ["scans", "Scans"],
-  ["clear-hours", "Clear hours"], ["uv-days", "UV doses"],
-];
 
 export function showDownloads(overview, [from, to], month) {
-  offer($("#table"), TABLES);
+  offer($("#table"), Object.entries(overview.tables));
   const table = $("#table").value;
   offer($("#format"), overview.formats.filter((name) => name !== "nc" || table === "measurements").map((name) => [name, FORMATS[name]]));
   const link = (id, label, start, end) => {
