@@ -25,11 +25,12 @@ class PandasAware(Protocol[Arguments, Result]):
 
 def _is_pandas_call(arguments: tuple[Any, ...]) -> bool:
     """Tell whether any argument is a pandas object. Values that come in a dict make it a call with arrays."""
-    pandas: Any = sys.modules.get("pandas")
-    if not hasattr(pandas, "DataFrame") or any(isinstance(argument, dict) for argument in arguments[:1]):
-        return False
-    kinds = (pandas.Series, pandas.DataFrame, pandas.Index)
-    return any(isinstance(argument, kinds) for argument in arguments)
+    for argument in arguments:
+        if hasattr(argument, "to_numpy"):  # This quick test spares calls with arrays the slower ones.
+            pandas: Any = sys.modules.get("pandas")
+            if pandas and isinstance(argument, pandas.Series | pandas.DataFrame | pandas.Index):
+                return not isinstance(arguments[0], dict)
+    return False
 
 
 def pandas_aware(

@@ -32,7 +32,9 @@ def section(docstring, title):
     return found[1] if found else ""
 
 
-@pytest.mark.parametrize("function", filter(inspect.isfunction, exported()), ids=lambda each: each.__name__)
+@pytest.mark.parametrize(
+    "function", list(filter(inspect.isfunction, exported())), ids=lambda each: each.__name__
+)
 def test_an_exported_function_describes_each_argument_and_its_result(function):
     docstring = inspect.getdoc(function)
     described = re.findall(r"^(\w.*?) : .+\n    \S", section(docstring, "Parameters"), re.M)

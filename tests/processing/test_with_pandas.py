@@ -20,6 +20,9 @@ from skystation.processing.clearsky import clear_hours, clear_minutes, compare, 
 from skystation.processing.quality import check_clock, judge
 from skystation.processing.sky import check_scans, classify_scans, relative_luminance, scanner_layout
 from skystation.processing.tilt import clearness, evaluate, transpose
+from skystation.queries.station import Station
+from skystation.workers.runner import work_off
+from tests.irradiance import put
 
 ALAMOSA = Site(latitude=37.70, longitude=-105.92, altitude=2317)
 PENN_STATE = Site(latitude=40.72, longitude=-77.93, altitude=376)
@@ -285,6 +288,25 @@ def test_a_stations_frames_give_its_stored_results(recorded):
             for each in (types, stored)
         )
         assert found.tolist() == expected.tolist()
+
+
+def test_a_stations_hours_keep_the_dni_that_only_failed_closure(mixed, new_station):
+    opened = new_station(site="[site]\nlatitude = 40.72\nlongitude = -77.93\naltitude = 376\n")
+    spoilt = mixed.assign(dhi=mixed.dhi + 150 * (mixed.index.hour == 12))
+    put(
+        opened,
+        "psu",
+        mixed.index.as_unit("ms").asi8,
+        {name: spoilt[name].to_numpy() for name in ("ghi", "dni", "dhi")},
+    )
+    work_off(opened)
+    station = Station(opened.database)
+    stored = station.clear_hours()
+    assert len(clear_hours(station.irradiance().dni, station.site)) < len(stored)
+    frame = station.irradiance(include_failed=True, qc=True)
+    sound = frame.dni_failed_tests.isin(["", "closure", "k_beam_vs_global", "closure k_beam_vs_global"])
+    hours = clear_hours(frame.dni.where(sound), station.site)
+    assert hours.to_dict("list") == stored[hours.columns].to_dict("list")
 
 
 def test_values_in_a_dict_or_with_a_sun_path_still_give_records(mixed):

@@ -163,6 +163,9 @@ def clear_hours(
     Give the whole record. The first day starts from a curve fitted to all of it, and each later day from the day
     before, so a part of a record can get other verdicts than the whole.
 
+    A station's stored hours also count the DNI that only failed a comparison with other sensors, which
+    `Station.irradiance` hides by default. The manual's page on clear sky shows how to keep it.
+
     The paper's thresholds were fitted at Seville, and the default bounds suit cloudy mid-latitude sites.
     `derive_bounds` finds a site's own. An hour of 5 W/m² or less is never clear.
 
