@@ -56,6 +56,7 @@ nav:
   - Home: index.md
   - Start here:
       - An operator's first hour: first-hour.md
+      - A scientist's first day: first-day.md
       - Glossary: glossary.md
   - Operators:
       - Operating a station: operating.md

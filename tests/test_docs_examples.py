@@ -17,6 +17,7 @@ from tests.recorded import record
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES.remove(ROOT / "docs" / "first-day.md")  # It makes its own station, in tests/manual.
 
 
 def examples(page, language):

@@ -1,10 +1,14 @@
-"""MkDocs hook that makes one page of the API reference for each offered package that has an ``__all__``."""
+"""MkDocs hook that makes one page of the API reference for each offered package that has an ``__all__``.
+
+It also links the names in the overview, api.md, to those pages. A name that no page has then fails the build.
+"""
 
 import re
 from pathlib import Path
 
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
+from mkdocs.structure.pages import Page
 
 ROOT = Path(__file__).parents[2]
 #: These are offered only as commands, routes and views.
@@ -27,3 +31,19 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
         files.append(File.generated(config, page, content=f"::: {package}\n"))
         section.append({package.removeprefix("skystation."): page})
     return files
+
+
+def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
+    if page.file.src_uri != "api.md":
+        return markdown
+    lines = []
+    package = ""
+    for line in markdown.splitlines():
+        if heading := re.fullmatch(r"## `([\w.]+)`", line):
+            package = heading[1]
+        elif line.startswith("| `"):
+            names, description = line.split(" | ", 1)
+            links = re.sub(r"`(\w+)`", rf"[`\1`][{package}.\1]", names)
+            line = f"{links} | {description}"
+        lines.append(line)
+    return "\n".join(lines)
