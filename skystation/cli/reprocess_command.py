@@ -19,8 +19,9 @@ if TYPE_CHECKING:
     from skystation.results.job import OpenStation
     from skystation.workers.runner import Progress
 
-#: Seconds between lines of progress, where there is no bar: at first, and at most.
-_FIRST_LINE, _LINES_APART = 10.0, 300.0
+#: Where there is no progress bar: the seconds until the first line of progress, and the most between two.
+_FIRST_LINE = 10.0
+_LINES_APART = 300.0
 _RESUME = "`skystation reprocess --resume` finishes the rest."
 
 
@@ -125,7 +126,7 @@ def _check_place(workers: int | None, cluster: str | None, directory: Path | Non
 
 
 def _now_and_then() -> Callable[[str], None]:
-    """Says some of the lines that it is given, less and less often."""
+    """A function that prints some of the lines that it is given, less and less often."""
     pause = _FIRST_LINE
     due = time.monotonic() + pause
 
@@ -140,7 +141,7 @@ def _now_and_then() -> Callable[[str], None]:
 
 
 def _queue(opened: "OpenStation", span: tuple[int, int] | None, only: str | None, dry_run: bool) -> None:
-    """Without a span, it goes on where an earlier run stopped."""
+    """Queue the jobs of a span, and print the plan. Without a span, go on where an earlier run stopped."""
     from skystation import times
     from skystation.operations import reprocess
 
@@ -164,7 +165,8 @@ def _show(opened: "OpenStation", plan: "Plan", dry_run: bool) -> None:
     with opened.database.read() as connection:
         calibrations = CalibrationHistory(connection)
     for (before, after), count in sorted(plan.changes.items()):
-        entry, verb = calibrations.by_id[after], "would change" if dry_run else "changed"
+        entry = calibrations.by_id[after]
+        verb = "would change" if dry_run else "changed"
         cause = f"from calibration {before} to {after}" if before != after else "with the site"
         print(f"{entry.instrument} {entry.quantity}: {count:,} values {verb} {cause}")
     if not plan.changes:

@@ -67,7 +67,9 @@ def _fields(models: Iterable[type[BaseModel]]) -> list[tuple[str, Any]]:
 
 def _trace(model: type[BaseModel], error: ErrorDetails) -> tuple[Key, set[str]]:
     """The key without the labels that pydantic adds inside unions, and the names valid beside its last part."""
-    models, key, valid = [model], list[str | int](), set[str]()
+    models = [model]
+    key = list[str | int]()
+    valid = set[str]()
     for position, part in enumerate(error["loc"], 1):
         fields = _fields(models)
         known = [annotation for name, annotation in fields if name == part]
@@ -86,7 +88,9 @@ def _trace(model: type[BaseModel], error: ErrorDetails) -> tuple[Key, set[str]]:
 
 
 def _problem(error: ErrorDetails, key: Key, valid: set[str]) -> str:
-    kind, given, context = error["type"], error["input"], error.get("ctx", {})
+    kind = error["type"]
+    given = error["input"]
+    context = error.get("ctx", {})
     if kind == "extra_forbidden":
         return f"unknown key; {suggestion(str(key[-1]), valid)}"
     if kind in ("value_error", "assertion_error"):

@@ -83,7 +83,7 @@ class Acquisition:
         self._ports = ExitStack()
 
     def start(self, *, scheduled: bool = True) -> None:
-        """Unless `scheduled`, the caller moves the clock and calls `tick`."""
+        """Begin polling. Unless `scheduled`, the caller moves the clock and calls `tick`."""
         for driver in (poller.driver for poller in self.pollers):
             if isinstance(driver, WiredDriver) and driver.settings.port:
                 self._ports.enter_context(claim(driver.settings.port))
@@ -118,10 +118,11 @@ class Acquisition:
                     bus.offer(due)
 
     def supervise(self) -> None:
-        """Call this a few times a second: a scheduler whose clock went back does not notice by itself."""
+        """Watch the buses and the scheduler, which misses a clock that went back. Call it a few times a second."""
         with self._lock:
             self._check_clock()
-            reschedule, self._reschedule = self._reschedule, False
+            reschedule = self._reschedule
+            self._reschedule = False
         if reschedule and self._scheduler.running:
             self._scheduler.reschedule_job("tick", trigger=self._trigger)
         for bus in self.buses:
@@ -151,7 +152,8 @@ class Acquisition:
         return self.no_images if poller.driver.stores_images else ""
 
     def _stepped(self, step: int, latest: int) -> None:
-        self._reschedule, now = True, self._clock.now()
+        self._reschedule = True
+        now = self._clock.now()
         for bus in self.buses:
             bus.withdraw()
         for poller in self.pollers:

@@ -19,21 +19,24 @@ from skystation.records import Event
 
 log = logging.getLogger("skystation.daemon")
 
-#: Seconds for one delivery, and between attempts.
-TIMEOUT, RETRY = 15.0, 30.0
+#: Seconds for one delivery.
+TIMEOUT = 15.0
+#: Seconds between attempts to deliver.
+RETRY = 30.0
 _MOST_UNSENT = 200
 
 
 class _NoRedirects(urllib.request.HTTPRedirectHandler):
-    """urllib would repeat the request as a GET without the alert, and call that a success."""
+    """Refuses redirects. urllib would repeat the request as a GET without the alert, and call that a success."""
 
     def redirect_request(self, *arguments: Any) -> None:
         return None
 
 
 def _post(address: str, body: bytes) -> urllib.request.Request:
-    """urllib would take the ``user:password@`` of an address for part of its host."""
-    url, headers = urlsplit(address), {"Content-Type": "application/json"}
+    """POST an alert. Any ``user:password@`` goes into a header, since urllib would take it for part of the host."""
+    url = urlsplit(address)
+    headers = {"Content-Type": "application/json"}
     login, _, host = url.netloc.rpartition("@")
     if login:
         headers["Authorization"] = f"Basic {base64.b64encode(unquote(login).encode()).decode()}"
@@ -42,7 +45,8 @@ def _post(address: str, body: bytes) -> urllib.request.Request:
 
 def deliver(config: Config, channel: str, alert: dict[str, str]) -> str:
     """Send an alert by "webhook" or "command". Returns why that failed, in words that hold no secret."""
-    settings, body = config.alerts, json.dumps(alert).encode()
+    settings = config.alerts
+    body = json.dumps(alert).encode()
     try:
         if channel == "webhook" and settings.webhook:
             request = _post(settings.webhook.get_secret_value(), body)
@@ -100,7 +104,7 @@ class Alerts:
         self.failures: dict[str, str] = {}
 
     def update(self, faults: dict[str, str], now: int, monotonic: int) -> None:
-        """`faults` are those present now, by key. One must last, or stay away, for ``alerts.after`` to count."""
+        """Raise and clear alerts from the present `faults`, by key. A change counts after ``alerts.after``."""
         differing = faults.keys() ^ self._announced.keys()
         self._changed = {key: self._changed.get(key, monotonic) for key in differing}
         for key in sorted(differing):

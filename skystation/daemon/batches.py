@@ -65,7 +65,7 @@ def _entry(kind: str, values: dict[str, Any]) -> Entry:
 
 
 def decode(line: bytes) -> Batch:
-    """Raises ValueError if the line is damaged, or was written by a later release."""
+    """Read a line of the spool. Raises ValueError if it is damaged, or was written by a later release."""
     check, _, text = line.rstrip(b"\n").partition(b" ")
     if check != b"%08x" % zlib.crc32(text):
         raise ValueError("its checksum is wrong")

@@ -18,9 +18,12 @@ from skystation.records import Checkpoint, Record
 
 log = logging.getLogger("skystation.daemon")
 
-#: Seconds: between keep-alives, for a stuck call to return after `abort`, and the longest that a failing
-#: instrument gives way to healthy ones.
-IDLE_EVERY, ABORT_GRACE, LONGEST_WAIT = 5.0, 2.0, 30.0
+#: Seconds between keep-alives.
+IDLE_EVERY = 5.0
+#: Seconds for a stuck call to return after `abort`.
+ABORT_GRACE = 2.0
+#: The most seconds for which a failing instrument gives way to healthy ones.
+LONGEST_WAIT = 30.0
 #: Threads that may be stuck in one instrument's driver before it is left alone.
 MOST_STUCK = 3
 #: A sample is dated by its slot, so a poll that cannot start within this time is left out.
@@ -62,7 +65,7 @@ class Bus:
         self._thread.start()
 
     def offer(self, slots: dict[Poller, int]) -> None:
-        """Never waits. A slot that is still waiting gives way to the new one, and is counted as missed."""
+        """Hand the bus a slot, without waiting. One that is still waiting gives way, and is counted as missed."""
         with self._changed:
             self._due |= slots
             self._offered |= slots
@@ -79,12 +82,12 @@ class Bus:
 
     @property
     def is_alive(self) -> bool:
-        """False if a restart of the daemon may help. It has not, for an instrument that hung from the start."""
+        """Whether the bus works, or a restart would not help it, as when an instrument hung from the start."""
         stuck = any(poller.has_answered and self._given_up(poller) for poller in self.pollers)
         return self._thread.is_alive() and not stuck
 
     def enforce_deadline(self) -> None:
-        """Call this a few times a second, from another thread."""
+        """Abort a call that has passed its deadline. Call this a few times a second, from another thread."""
         with self._changed:
             call = self._call
             if call is None or time.monotonic() - call.started < call.poller.settings.deadline:
@@ -93,7 +96,8 @@ class Bus:
                 self._abort(call)
             elif time.monotonic() - call.aborted > ABORT_GRACE:
                 # Python cannot kill a thread. It is left behind, and whatever it brings back is too late to trust.
-                call.abandoned, self._call = True, None
+                call.abandoned = True
+                self._call = None
                 earlier = (thread for thread in self._stuck[call.poller] if thread.is_alive())
                 self._stuck[call.poller] = [*earlier, self._thread]
                 self._hung(call)
@@ -186,8 +190,12 @@ class Bus:
         return next(((poller, None) for poller in idle), None)
 
     def _make(self, call: _Call) -> None:
-        poller, driver = call.poller, call.driver
-        records, started, identity, began = list[Record](), 0, None, self._now()
+        poller = call.poller
+        driver = call.driver
+        records = list[Record]()
+        started = 0
+        identity = None
+        began = self._now()
         failure: Exception | None = None
         try:
             if not poller.is_open:
@@ -215,7 +223,7 @@ class Bus:
         records: list[Record],
         failure: Exception | None,
     ) -> None:
-        """`started` is when the reading began or, after a failure, the whole call."""
+        """Account for a finished call. `started` is when the reading began or, after a failure, the whole call."""
         poller = call.poller
         if identity is not None:
             poller.opened(identity)
@@ -253,7 +261,7 @@ class Bus:
 
 
 def _checked(given: Iterable[object]) -> list[Record]:
-    """Raises TypeError for what a driver must not return, while that still costs only its own slot."""
+    """A driver's records, or TypeError if they are not records. Found this early, that costs only one slot."""
     records = []
     for record in given:
         if not isinstance(record, Record):

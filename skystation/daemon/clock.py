@@ -18,17 +18,17 @@ _TIME_ERROR = 5
 
 
 class Clock:
-    """The system's."""
+    """The system's clock."""
 
     def now(self) -> int:
         return times.now()
 
     def monotonic(self) -> int:
-        """It counts the time that the computer is suspended, which is no step of the clock."""
+        """A time that never steps. It runs on while the computer is suspended, so a suspension is no step."""
         return time.clock_gettime_ns(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)) // 1_000_000
 
     def synchronised(self) -> bool | None:
-        """What the kernel says, which is what ``timedatectl`` shows. None where it will not say."""
+        """Whether the kernel calls the clock synchronised, as ``timedatectl`` shows it. None if it will not say."""
         try:
             state = _LIBC.adjtimex(ctypes.create_string_buffer(512))  # all zeros: read only
         except AttributeError:
@@ -121,13 +121,16 @@ class ClockWatch:
         """Look at the clock, and return its time."""
         with self._lock:
             now, offset = self._read()
-            step, self._offset = offset - self._offset, offset
-            was, synchronised = self.synchronised, self._clock.synchronised()
+            step = offset - self._offset
+            self._offset = offset
+            was = self.synchronised
+            synchronised = self._clock.synchronised()
             if abs(step) >= STEP:
                 self._stepped(now, step, was)
             self._note_synchronisation(now, synchronised)
             if synchronised:
-                self.leapt, self._anchored = False, True
+                self.leapt = False
+                self._anchored = True
                 self.trust()
             self._latest = max(self._latest, now)
             self.flags = int(Flag.CLOCK_WRONG) if self._latest > now + STEP else 0
@@ -136,9 +139,11 @@ class ClockWatch:
             return now
 
     def _read(self) -> tuple[int, int]:
-        """The time and its lead on the monotonic clock. A thread put off between the two sees no step."""
+        """The time and its lead on the monotonic clock, read so that a pause of this thread is not taken for a step."""
         while True:
-            before, now, after = self._clock.monotonic(), self._clock.now(), self._clock.monotonic()
+            before = self._clock.monotonic()
+            now = self._clock.now()
+            after = self._clock.monotonic()
             if after - before < STEP / 10:
                 return now, now - before
 
@@ -150,7 +155,8 @@ class ClockWatch:
         self._journal.report(Event(now, "warning", "", "clock-step", message))
         self.leapt |= step >= times.DAY and not self.flags & Flag.CLOCK_WRONG
         if abs(step) >= LEAP and self._anchored:  # the step is in doubt, and not what came before it
-            self._anchored, was_synchronised = False, True
+            self._anchored = False
+            was_synchronised = True
             if self._unsynchronised_since is not None:
                 self._unsynchronised_since = now
         elif self._unsynchronised_since is not None:

@@ -14,7 +14,7 @@ _MARGIN = 1.1
 
 
 def free_bytes(path: Path) -> int:
-    """On the file system that holds `path`, or will."""
+    """The free bytes of the file system that holds `path`, or will."""
     return shutil.disk_usage(nearest_existing(path)).free
 
 
@@ -44,18 +44,19 @@ class DiskWatch:
         return {"hourly": self._hourly}
 
     def check(self, running: int, recorded: int) -> None:
-        """`recorded` bytes have been taken in the `running` milliseconds since the daemon started."""
+        """Measure the disk. The daemon has taken in `recorded` bytes in the `running` milliseconds since it started."""
         self.free = min(free_bytes(self._storage.directory), free_bytes(self._storage.images))
         self.short = self.free < self._storage.reserve * (_MARGIN if self.short else 1)
         if running // times.HOUR > self._hours:
             self._hours = running // times.HOUR
             self._hourly = [*self._hourly[-_HISTORY_HOURS:], self.free]
-        # Whole days, since cameras fill the disk by daylight only; their median, since operators copy and delete.
+        # Whole days are compared, since cameras fill the disk by daylight only.
+        # Their median is taken, since operators copy and delete.
         daily = sorted(a - b for a, b in zip(self._hourly, self._hourly[24:], strict=False))
         self.measured = bool(daily)
         self.rate = daily[len(daily) // 2] if daily else recorded * times.DAY / max(running, times.SECOND)
 
     @property
     def days_left(self) -> float | None:
-        """Until the reserve is reached; None while the disk is not filling."""
+        """The days until the reserve is reached; None while the disk is not filling."""
         return max(0, self.free - self._storage.reserve) / self.rate if self.rate > 0 else None

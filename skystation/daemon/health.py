@@ -33,7 +33,7 @@ def backup_file(config: Config) -> Path:
 
 
 def last_backup(config: Config) -> dict[str, Any]:
-    """The `time` of the last one that succeeded, and the `error` of the last one tried. Either may be absent."""
+    """The `time` of the last good backup, and the `error` of the last one tried. Either may be absent."""
     try:
         return load_state(backup_file(config))
     except OSError:

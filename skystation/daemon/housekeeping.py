@@ -78,12 +78,13 @@ class Housekeeping:
                     | merge_faults(connection, self._config)
                     | swap_faults(connection, self._config)
                 )
-        # By a clock that is years ahead, everything is old.
+        # A clock that is years ahead would make everything look old.
         if self._clock_is_sound() and self._due("retention", _RETENTION_EVERY):
             self._apply_retention()
 
     def _apply_retention(self) -> None:
-        settings, now = self._config.retention, self._clock.now()
+        settings = self._config.retention
+        now = self._clock.now()
         for kind, age in (("raw", settings.raw_frames), ("jpeg", settings.jpeg_frames)):
             if age is None:
                 continue

@@ -35,7 +35,7 @@ def state_file(directory: Path, instrument: str) -> Path:
 
 
 class Journal:
-    """Its methods never wait for the disk, except `flush`."""
+    """Collects new records and events for the spool. Only `flush` waits for the disk."""
 
     def __init__(self, spool: Spool, state_directory: Path) -> None:
         self._spool = spool
@@ -68,7 +68,8 @@ class Journal:
         with self._lock:
             since, count = self._tallies.get(key, (event.time, 0))
             if abs(event.time - since) >= times.DAY:
-                since, count = event.time, 0
+                since = event.time
+                count = 0
             self._tallies[key] = (since, count + 1)
         if count >= EVENTS_PER_DAY:
             message = f'more than {EVENTS_PER_DAY} "{event.kind}" events in a day; the rest are only counted'
@@ -82,7 +83,10 @@ class Journal:
     def flush(self) -> bool:
         """Write what is queued. Returns whether there was anything."""
         with self._lock:
-            entries, slots, self._entries, self._slots = self._entries, self._slots, [], {}
+            entries = self._entries
+            slots = self._slots
+            self._entries = []
+            self._slots = {}
         records: list[Entry] = [entry for entry in entries if not isinstance(entry, Checkpoint)]
         if records or slots:
             self._append(records, slots)
@@ -106,7 +110,8 @@ class Journal:
         if self._spool.append(encode(batch)):
             self._loss = None
             return
-        now, self._has_lost = times.now(), True
+        now = times.now()
+        self._has_lost = True
         if self._loss is None:
             self._loss = Event(
                 now, "error", "", "lost", "records were lost: disk, database and memory were all full"

@@ -19,7 +19,7 @@ LATE = ("late", "the poll could not start in its slot: the bus was busy, or the 
 
 
 class MissedSlots:
-    """It counts the slots between those that it is told of, so none can slip past, whatever skipped it."""
+    """Counts an instrument's missed slots from the gaps between those served, whatever skipped them."""
 
     def __init__(self, settings: Settings, site: Site, journal: Journal) -> None:
         self._settings = settings
@@ -34,14 +34,15 @@ class MissedSlots:
 
     def begin(self, now: int) -> None:
         """Answer for the slots after `now`."""
-        self._last, settings = now, self._settings
+        self._last = now
+        settings = self._settings
         self._journal.add([Resumed(settings.name, now + 1, settings.every, settings.min_elevation)])
 
     def explain_next_gap(self, cause: str, message: str) -> None:
         self._skipped_for = (cause, message)
 
     def continue_from(self, time: int) -> None:
-        """The clock was set, and slots count from `time`."""
+        """Count slots from `time`, after the clock was set."""
         with self._lock:
             self._last = time
             self._open.clear()
@@ -57,7 +58,9 @@ class MissedSlots:
 
     def _skipped_before(self, slot: int) -> list[Event]:
         gap = slots_between(self._site, self._settings.every, self._settings.min_elevation, self._last, slot)
-        reason, self._skipped_for, self._last = self._skipped_for, LATE, slot
+        reason = self._skipped_for
+        self._skipped_for = LATE
+        self._last = slot
         return [self._count(gap, *reason)] if gap else []
 
     def _count(self, gap: Slots, cause: str, message: str) -> Event:

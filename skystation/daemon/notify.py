@@ -8,7 +8,7 @@ log = logging.getLogger("skystation.daemon")
 
 
 def notify(*lines: str) -> None:
-    """Does nothing outside systemd."""
+    """Send systemd a message. Outside systemd this does nothing."""
     address = os.environ.get("NOTIFY_SOCKET", "")
     if not address:
         return

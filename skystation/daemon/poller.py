@@ -20,9 +20,11 @@ log = logging.getLogger("skystation.daemon")
 #: After this many failures in a row an instrument is tried less often, to leave the bus to its neighbours.
 PATIENCE = 3
 LONGEST_PAUSE = 8 * times.SECOND
-#: Where each attempt costs its neighbours slots: the pause after the first, second and later failures in a row,
-#: in attempts' time, and its limit.
-YIELDING, LONGEST_YIELD = (0, 4, 25, 100), 5 * times.MINUTE
+#: An instrument whose attempts cost its neighbours slots pauses for this many times an attempt's length, after
+#: its first, second and later failures in a row.
+YIELDING = (0, 4, 25, 100)
+#: The longest such pause.
+LONGEST_YIELD = 5 * times.MINUTE
 #: How long data must be lacking before that is a fault.
 GRACE = 10 * times.SECOND
 _NO_VALUE = int(NO_VALUE)  # plain integers are much faster than flags
@@ -38,7 +40,7 @@ def describe(error: Exception) -> str:
 
 
 class Poller:
-    """Only the thread of its bus calls the driver. See `skystation.daemon.bus`."""
+    """One instrument's driver and health. Only the thread of its bus calls the driver. See `skystation.daemon.bus`."""
 
     def __init__(self, settings: Settings, context: Context, journal: Journal, saved: dict[str, Any]) -> None:
         self.settings = settings
@@ -112,7 +114,7 @@ class Poller:
         return True
 
     def succeeded(self, slot: int, started: int, records: Sequence[Record]) -> None:
-        if self.driver.description != self._description:  # It has opened again by itself, and met another.
+        if self.driver.description != self._description:  # It reopened by itself, and found another device.
             self.opened(self.driver.description)
         self.slots.attended(slot, self._prepared(records, lag=started - slot))
         if self.failures >= PATIENCE:
@@ -125,8 +127,9 @@ class Poller:
         self._judge(slot, records)
 
     def failed(self, slot: int | None, cause: str, message: str) -> None:
-        """`slot` is None if no poll was due."""
-        self.error, self._cause = message, cause
+        """Record a failed call. `slot` is None if no poll was due."""
+        self.error = message
+        self._cause = cause
         if slot is None:
             self._journal.report(
                 Event(self._context.now(), "warning", self.settings.name, "unavailable", message)
@@ -225,7 +228,9 @@ class Poller:
         whole = "" in problems or any(isinstance(r, Scan) for r in records)
         measured = valid & self._measurements
         if measured or whole or not (self._records_data or problems) or (samples and not self._signals):
-            self.last_good, self._wanting_since, self._wanting = self._context.now(), None, 0
+            self.last_good = self._context.now()
+            self._wanting_since = None
+            self._wanting = 0
         else:
             self.error = problems[0] if problems else ""
             self._want(slot)

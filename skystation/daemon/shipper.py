@@ -62,7 +62,8 @@ class Shipper:
     @property
     def trouble(self) -> str:
         """What keeps records from the database; empty while all is well."""
-        error, progressed = self.error, self._progressed
+        error = self.error
+        progressed = self._progressed
         if error is None and progressed is not None and (silent := time.monotonic() - progressed) > HUNG:
             return f"database {self._database.name} has not answered for {times.span_text(silent * 1000)}"
         return "" if error is None else str(error)
@@ -125,7 +126,7 @@ class Shipper:
             self._progressed = time.monotonic()
 
     def _inodes(self) -> dict[str, int]:
-        """SQLite would go on writing to a file that has been deleted or moved away."""
+        """Identify the database's files, since SQLite would go on writing to one that was deleted or moved."""
         found = {}
         for suffix in ("", "-wal", "-shm") if self._database.path else ():
             with suppress(FileNotFoundError):
@@ -133,7 +134,7 @@ class Shipper:
         return found
 
     def _leave_old_file(self) -> None:
-        """Its log would be played into a new file of the same name, or keep that from opening."""
+        """Let go of a replaced SQLite file, whose log would be played into the new one or keep it from opening."""
         aside = f"{self._database.path}-orphaned-{times.now()}"
         for suffix, inode in self._inodes().items():
             if suffix and self._files.pop(suffix, None) == inode:
@@ -147,7 +148,7 @@ class Shipper:
                     )
 
     def _declare_missing(self) -> None:
-        """The declarations at the start of the run may have gone into a database that has since been replaced."""
+        """Declare the signals that the database lacks, as it may have been replaced since the run began."""
         with self._database.write() as connection:
             known = set(CalibrationHistory(connection).signals())
             store(
@@ -182,14 +183,15 @@ class Shipper:
                         slots |= {
                             name: max(slot, slots.get(name, slot)) for name, slot in batch.slots.items()
                         }
-                        mark, last = batch.sequence, batch
+                        mark = batch.sequence
+                        last = batch
                 if entries:
                     storer(connection, last, entries)
                 _put(connection, spool_marks, run, mark)
             _put(connection, station, "slots", slots)
 
     def _resolved(self, entry: Entry, slots: dict[str, int]) -> list[Entry]:
-        """Only here, with every earlier batch stored, is it known where the previous run ended."""
+        """Work out the slots missed between runs. Only with all earlier batches stored is the last run's end known."""
         # `slots` go back only for a clock that was ahead, and not for one that has fallen back to 1970.
         if isinstance(entry, ClockStep) and not entry.only_unsynchronised:
             slots |= {name: min(slot, entry.start) for name, slot in slots.items()}
@@ -220,7 +222,7 @@ class Shipper:
         store(connection, self._site, [entry for entry in entries if not isinstance(entry, Resumed)])
 
     def _one_by_one(self, connection: Connection, batch: Batch, entries: Sequence[Entry]) -> None:
-        """One record that can never be stored must not hold up those behind it."""
+        """Store records singly, so that one which can never be stored does not hold up the others."""
         for entry in entries:
             try:
                 with connection.begin_nested():

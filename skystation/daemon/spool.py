@@ -37,7 +37,10 @@ def spool_bytes(directory: Path) -> int:
 
 
 class Spool:
-    """One thread appends and another takes. Lines may be taken again after a restart, but are never lost."""
+    """The queue on disk. One thread appends to it and another takes from it.
+
+    Lines may be taken again after a restart, but are never lost.
+    """
 
     def __init__(self, directory: Path, make_room: Callable[[int], bool] = lambda size: False) -> None:
         """`make_room` is asked for that many bytes when the disk is full, and says whether it freed any."""
@@ -67,7 +70,7 @@ class Spool:
         return not self._memory
 
     def append(self, line: bytes) -> bool:
-        """False if neither the disk nor memory has room."""
+        """Add a line. Returns False if neither the disk nor memory has room."""
         with self._lock:
             room = self._memory_bytes < MEMORY_BYTES
             if room:
@@ -132,7 +135,8 @@ class Spool:
     def close(self) -> None:
         """End the current segment. A later append starts another."""
         if self._descriptor is not None:
-            descriptor, self._descriptor = self._descriptor, None
+            descriptor = self._descriptor
+            self._descriptor = None
             with suppress(OSError):
                 os.close(descriptor)
             with self._lock:
@@ -166,7 +170,7 @@ class Spool:
         os.fdatasync(self._descriptor)
 
     def _abandon_segment(self) -> None:
-        """Its tail may be torn, so nothing more is written to it."""
+        """Stop writing to the current segment, whose tail may be torn."""
         if self._current not in self._sizes:
             with suppress(OSError):
                 self._path(self._current).unlink()

@@ -14,7 +14,7 @@ _STEP = 32_768
 
 
 class SpoolReserve:
-    """A file without a name, so the kernel frees it however the process ends."""
+    """Disk space held for the spool in a file without a name, which the kernel frees however the process ends."""
 
     def __init__(self, directory: Path, size: int) -> None:
         self._directory = directory
@@ -44,4 +44,5 @@ class SpoolReserve:
         with self._lock:
             if self._file:
                 self._file.close()
-            self._file, self._held = None, 0
+            self._file = None
+            self._held = 0

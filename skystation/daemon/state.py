@@ -21,7 +21,7 @@ _LOCK_TRIES = 10
 
 @contextmanager
 def station_lock(directory: Path) -> Iterator[None]:
-    """One daemon to a station. The kernel lets go of the lock however the process ends."""
+    """Hold the lock that allows one daemon to a station. The kernel releases it however the process ends."""
     make_directory(directory)
     with (directory / _LOCK).open("a+b", buffering=0) as file:
         for _ in range(_LOCK_TRIES):  # `is_running` holds it for an instant
@@ -67,7 +67,7 @@ def load_state(path: Path) -> dict[str, Any]:
 
 
 def save_state(path: Path, state: dict[str, Any], *, spare: int = 0) -> bool:
-    """False if the disk refused, which must not stop the daemon.
+    """Write a state file. Returns False if the disk refused, which must not stop the daemon.
 
     A file with `spare` bytes of room to grow is overwritten where it lies when the disk has none for a new one.
     """

@@ -30,12 +30,16 @@ from skystation.storage.upgrade import WrongDatabase
 
 log = logging.getLogger("skystation.daemon")
 
-#: Seconds between looks at the clock and the deadlines, and between health reports.
-WATCH_EVERY, REPORT_EVERY = 0.25, 2.0
+#: Seconds between looks at the clock and the deadlines.
+WATCH_EVERY = 0.25
+#: Seconds between health reports.
+REPORT_EVERY = 2.0
 #: Seconds without a tick or a flush after which acquisition has stalled.
 STALLED = 10.0
-#: Seconds that the start waits to hear of the database, and the stop waits for the spool to empty.
-_FIRST_WORD, _LAST_WORD = 2.0, 5.0
+#: Seconds that the start waits to hear of the database.
+_FIRST_WORD = 2.0
+#: Seconds that the stop waits for the spool to empty.
+_LAST_WORD = 5.0
 _LOCK_WAIT = 5.0
 #: The health file is rewritten this often, in seconds, when no fault has changed.
 _SAVE_EVERY = 6.0
@@ -100,7 +104,8 @@ class Daemon:
         """Take stock: faults, alerts, the health file and the watchdog."""
         self._reported = time.monotonic()
         self._check_disk()
-        before, self.faults = self.faults, self._find_faults()
+        before = self.faults
+        self.faults = self._find_faults()
         self.alerts.update(self.faults, self.clock.now(), self.clock.monotonic())
         if before.keys() != self.faults.keys() or self._reported - self._saved >= _SAVE_EVERY:
             self._save_health()
@@ -133,7 +138,8 @@ class Daemon:
         self._vital = [shipping]
 
     def _start_acquisition(self, stack: ExitStack) -> None:
-        config, saved = self.config, load_state(health.health_file(self.config))
+        config = self.config
+        saved = load_state(health.health_file(self.config))
         self._started = self.clock.monotonic()
         self.disk = DiskWatch(config.storage, saved.get("disk", {}))
         self.alerts = Alerts(config, self.journal)
@@ -208,7 +214,8 @@ class Daemon:
                 self._spool_reserve.fill()
 
     def _find_faults(self) -> dict[str, str]:
-        now, faults = self.clock.now(), {}
+        now = self.clock.now()
+        faults = {}
         for poller in self.acquisition.pollers:
             if fault := poller.fault(now):
                 faults[f"instrument:{poller.settings.name}"] = f"{poller.settings.name}: {fault}"

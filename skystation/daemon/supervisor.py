@@ -17,8 +17,10 @@ from skystation.storage.database import Database
 from skystation.workers import same_settings
 from skystation.workers.launch import ending, start_worker, stop_workers
 
-#: Seconds: a worker that lives less is dying at the start, and the longest pause then.
-_SHORT_LIFE, _LONGEST_PAUSE = 30.0, 30.0
+#: A worker that lives for fewer seconds than this is dying as it starts.
+_SHORT_LIFE = 30.0
+#: The most seconds to wait before such a worker is replaced.
+_LONGEST_PAUSE = 30.0
 
 
 @dataclass
@@ -75,10 +77,12 @@ class Supervisor:
     def restart(self) -> None:
         """Stop the workers, so that `tend` begins anew."""
         self.stop()
-        self._seats, self._first = [_Seat() for _ in self._seats], True
+        self._seats = [_Seat() for _ in self._seats]
+        self._first = True
 
     def _start(self, seat: _Seat) -> None:
-        seat.owner, seat.started = self._prefix + secrets.token_hex(4), time.monotonic()
+        seat.owner = self._prefix + secrets.token_hex(4)
+        seat.started = time.monotonic()
         try:
             seat.process = start_worker(self._config, seat.owner, self._level)
         except OSError as error:
@@ -93,4 +97,5 @@ class Supervisor:
     def _vacate(self, seat: _Seat, message: str) -> None:
         self._journal.report(Event(times.now(), "warning", "", "worker-died", message))
         seat.deaths = seat.deaths + 1 if time.monotonic() - seat.started < _SHORT_LIFE else 0
-        seat.process, seat.free_at = None, time.monotonic() + min(max(0, seat.deaths - 2), _LONGEST_PAUSE)
+        seat.process = None
+        seat.free_at = time.monotonic() + min(max(0, seat.deaths - 2), _LONGEST_PAUSE)

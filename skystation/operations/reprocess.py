@@ -29,6 +29,8 @@ _BOOKMARK = "reprocess "
 
 
 class Records(enum.StrEnum):
+    """The kinds of raw record. The results of each follow from its first job, by the list of results."""
+
     READINGS = "readings"
     SCANS = "scans"
     BRACKETS = "brackets"
@@ -36,6 +38,8 @@ class Records(enum.StrEnum):
 
 @dataclass
 class Plan:
+    """What a reprocessing has changed and queued, or in a dry run would."""
+
     changes: Changes = field(default_factory=Counter)
     #: The spans of readings, and the numbers of scans and brackets, whose results are made again.
     spans: int = 0
@@ -104,19 +108,22 @@ def resume_queueing(
 def _queue(
     bench: OpenStation, requests: dict[_Request, int], dry_run: bool, progress: Callable[[int], None]
 ) -> Plan:
-    plan, site = Plan(), bench.config.site
+    plan = Plan()
+    site = bench.config.site
     if not dry_run:
         same_settings.put_in_force(bench, jobs.BULK)
     with bench.database.read() as connection:
         kipp_flags = KippFlags(connection, bench.config)
     for request in sorted(requests, key=lambda request: list(Records).index(request.records)):
-        position, stop = requests[request], request.stop
+        position = requests[request]
+        stop = request.stop
         while position < stop:
             # Looking holds no lock, which gives the daemon its turns.
             with bench.database.read() as connection:
                 first = position
                 new, position = _next_jobs(connection, request, position, plan)
-                span, changes = (first, min(position, stop)), Changes()
+                span = (first, min(position, stop))
+                changes = Changes()
                 corrections = Corrections()
                 if new and request.records is Records.READINGS:
                     changes = recalibrate(connection, site, *span, dry_run=True)
@@ -145,8 +152,10 @@ def _next_jobs(
     """One transaction's jobs, which are counted in `plan`, and the position after them."""
     if request.records is Records.READINGS:
         span = next_span(connection, position, request.stop)
-        plan.spans += span is not None
-        return ([NewJob("minutes", *span)], span[1]) if span else ([], request.stop)
+        if span is None:
+            return [], request.stop
+        plan.spans += 1
+        return [NewJob("minutes", *span)], span[1]
     table, count = (
         (scans, _SCANS_PER_JOB) if request.records is Records.SCANS else (brackets, _BRACKETS_AT_ONCE)
     )

@@ -41,7 +41,8 @@ class Status:
 
 
 def station_status(config: Config) -> Status:
-    now, report = times.now(), load_state(health.health_file(config))
+    now = times.now()
+    report = load_state(health.health_file(config))
     status = Status(config.site.name, times.iso(now), clock={"synchronised": Clock().synchronised()})
     running = is_running(config.storage.directory)
     _daemon(status, config, report, running, now)
@@ -108,7 +109,8 @@ def _instruments(status: Status, config: Config, report: dict[str, Any], running
 def _database(status: Status, config: Config) -> None:
     try:
         with open_database(config, read_only=True) as database, database.read() as connection:
-            backlog, aside = jobs.backlog(connection), jobs.set_aside(connection, _JOBS_SHOWN)
+            backlog = jobs.backlog(connection)
+            aside = jobs.set_aside(connection, _JOBS_SHOWN)
             status.faults |= health.merge_faults(connection, config) | health.swap_faults(connection, config)
     except StorageError as error:
         status.database = {"reachable": False}
@@ -128,13 +130,15 @@ def _database(status: Status, config: Config) -> None:
 
 
 def _disk(status: Status, config: Config, report: dict[str, Any], running: bool) -> None:
-    storage, trend = config.storage, report.get("disk", {})
+    storage = config.storage
+    trend = report.get("disk", {})
     status.spool = {"bytes": report.get("spool", 0) if running else spool_bytes(storage.spool)}
     if status.spool["bytes"] and not running:
         status.faults["spool"] = (
             f"{size_text(status.spool['bytes'])} of records wait in the spool for the daemon"
         )
-    free, rate = min(free_bytes(storage.directory), free_bytes(storage.images)), trend.get("rate", 0)
+    free = min(free_bytes(storage.directory), free_bytes(storage.images))
+    rate = trend.get("rate", 0)
     status.disk = {
         "free_bytes": free,
         "reserve_bytes": storage.reserve,

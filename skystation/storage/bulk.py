@@ -40,7 +40,8 @@ def insert_columns(
     lists = {name: _as_list(table.c[name], values) for name, values in given.items() if name not in single}
     constants = {n: _stored(table.c[n], single.get(n, v)) for n, v in columns.items() if n not in lists}
     names = ", ".join(f'"{name}"' for name in (*lists, *constants))
-    head, tail = f"INSERT INTO {table.name} ({names})", " ON CONFLICT DO NOTHING" if keep_existing else ""
+    head = f"INSERT INTO {table.name} ({names})"
+    tail = " ON CONFLICT DO NOTHING" if keep_existing else ""
     if connection.dialect.name != "sqlite":
         kinds = {name: table.c[name].type.compile(connection.dialect) for name in columns}
         arrays = ", ".join(f"CAST(%s AS {kinds[name]}[])" for name in lists)
@@ -62,15 +63,19 @@ def insert_rows(connection: Connection, table: Table, rows: Sequence[Mapping[str
 def _insert_sqlite(
     connection: Connection, head: str, tail: str, lists: list[list[Any]], constants: list[Any]
 ) -> int:
-    count, width = len(lists[0]), len(lists)
+    count = len(lists[0])
+    width = len(lists)
     flat: list[Any] = [None] * (count * width)
     for position, values in enumerate(lists):
         flat[position::width] = values
-    row, fixed = f"({','.join('?' * width)})", ", ?" * len(constants)
+    row = f"({','.join('?' * width)})"
+    fixed = ", ?" * len(constants)
     added = last = 0
     for most in _ROWS_PER_STATEMENT:
         rows = min(most, (_MOST_PARAMETERS - len(constants)) // width)
-        first, last, step = last, count - (count - last) % rows, rows * width
+        first = last
+        last = count - (count - last) % rows
+        step = rows * width
         if groups := [(*constants, *flat[i : i + step]) for i in range(first * width, last * width, step)]:
             sql = f"{head} SELECT *{fixed} FROM (VALUES {','.join([row] * rows)}) WHERE true{tail}"
             added += connection.exec_driver_sql(sql, groups).rowcount

@@ -116,7 +116,8 @@ def declare(connection: Connection, signal: Signal, *, source: str = "configurat
     With the source "import" a change is refused, as the files' values would be read in two ways.
     """
     serialise(connection, "calibrations")
-    calibrations, declared = CalibrationHistory(connection), _normal(signal.calibration)
+    calibrations = CalibrationHistory(connection)
+    declared = _normal(signal.calibration)
     history = calibrations.history(signal.instrument, signal.quantity)
     names = {name: getattr(signal, name) for name in ("instrument", "quantity", "unit", "raw_unit")}
     last = max((entry for entry in history if entry.declared), key=lambda entry: entry.id, default=None)
@@ -157,7 +158,7 @@ def declare(connection: Connection, signal: Signal, *, source: str = "configurat
 
 
 def bring_forward(connection: Connection, now: int, until: int) -> None:
-    """Changes of the configuration that were dated ahead of `now` by a wrong clock hold from `now`."""
+    """Move to `now` the changes of the configuration that a wrong clock dated later."""
     serialise(connection, "calibrations")
     entry = calibration_log.c
     ahead = (entry.source == "configuration", entry.valid_from > now, entry.valid_from < until)

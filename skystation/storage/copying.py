@@ -15,7 +15,7 @@ _ROWS_AT_ONCE = 20_000
 
 
 def copy_database(source: Database, target: Database) -> None:
-    """`target` must be empty. It gets the schema revision of `source`; either may be SQLite or PostgreSQL."""
+    """Copy a database, with its schema revision, into an empty one. Either may be SQLite or PostgreSQL."""
     found = known_revision(source)
     if found is None:
         raise StorageError(f"database {source.name} holds no station data")
@@ -58,8 +58,9 @@ def holds_data(database: Database) -> bool:
 
 
 def _tables(connection: Connection) -> dict[str, sa.Table]:
-    """As they are in the database, which may be of an older revision than the code's."""
-    inspector, metadata = sa.inspect(connection), sa.MetaData()
+    """The tables as they are in the database, which may be of an older revision than the code's."""
+    inspector = sa.inspect(connection)
+    metadata = sa.MetaData()
     return {
         name: sa.Table(
             name, metadata, *(sa.Column(c["name"], c["type"]) for c in inspector.get_columns(name))

@@ -10,7 +10,7 @@ from skystation.files import PARTIAL, atomic, make_directory
 
 
 def _files_under(root: Path) -> Iterator[Path]:
-    """Linked directories count. One that cannot be read is an error, as its files would be left out unseen."""
+    """All files in a directory, also through links. An unreadable folder is an error, so that no file is missed."""
 
     def refuse(error: OSError) -> None:
         if not isinstance(error, FileNotFoundError):
@@ -44,7 +44,8 @@ def mirror(
     for path in _files_under(source):
         name = path.relative_to(source).as_posix()
         with suppress(FileNotFoundError):  # it may be gone by now
-            status, copy = path.stat(), target / name
+            status = path.stat()
+            copy = target / name
             if name in leave_out or _is_copy(copy, status):
                 continue
             before_copy(status.st_size)

@@ -8,7 +8,7 @@ from skystation.records import Frame
 
 
 def bracket_stem(instrument: str, time: int) -> str:
-    """Such as ``camera/2026/03/01/20260301T120000Z``: relative to the archive, and without a suffix."""
+    """A bracket's path within the archive, without a suffix, such as ``camera/2026/03/01/20260301T120000Z``."""
     stamp = times.iso(time).replace("-", "").replace(":", "").replace(".", "")
     return f"{safe_name(instrument)}/{stamp[:4]}/{stamp[4:6]}/{stamp[6:8]}/{stamp}"
 

@@ -64,20 +64,22 @@ class Backlog(NamedTuple):
 
 
 def _clock(connection: Connection) -> int:
-    """Workers on several hosts agree on the server's time."""
+    """The time by the database server's clock, on which workers on several hosts agree."""
     if connection.dialect.name == "sqlite":
         return times.now()
     return int(connection.scalar(sa.text("SELECT extract(epoch FROM clock_timestamp()) * 1000")))
 
 
 def enqueue(connection: Connection, new: Iterable[NewJob], priority: int = LIVE) -> None:
+    """Add jobs. One that equals a waiting job joins it, and the earlier of their times holds."""
     soonest: dict[tuple[str, str, int, int], int] = {}
     for job in new:
         key = (job.kind, job.subject, int(job.start), int(job.stop))
         soonest[key] = min(soonest.get(key, MAX_DELAY), int(job.delay))
     if not soonest:
         return
-    now, identity = _clock(connection), ["kind", "subject", "start", "stop"]
+    now = _clock(connection)
+    identity = ["kind", "subject", "start", "stop"]
     least = sa.func.min if connection.dialect.name == "sqlite" else sa.func.least
     insert = upsert(connection, jobs)
     # Updating locks the waiting row, so no worker can claim it before this transaction's records are visible.
@@ -124,7 +126,7 @@ def note_growth(connection: Connection) -> None:
 
 
 def _limit_pauses(connection: Connection) -> None:
-    """A worker that freezes inside this transaction must not keep its locks for longer than a lease."""
+    """Have the server end this transaction if its worker freezes, so that no lock outlasts a lease."""
     if connection.dialect.name == "postgresql":
         connection.exec_driver_sql(f"SET LOCAL idle_in_transaction_session_timeout = {LEASE}")
 
@@ -142,7 +144,7 @@ def _job(row: sa.Row[Any]) -> Job:
 
 
 def _clash(one: Job, other: Job) -> bool:
-    """Jobs of one kind on overlapping spans take turns, or the one that read first could write last."""
+    """Whether two jobs must take turns. On overlapping spans, the one that read first could write last."""
     if one.kind != other.kind:
         return False
     # A short "minutes" job also reads the results beside its span, and corrects them.
@@ -167,7 +169,8 @@ def _startable(
     due = sa.or_(jobs.c.due <= now, jobs.c.due > now + MAX_DELAY + LEASE)
     query = sa.select(jobs).where(jobs.c.state != "failed", jobs.c.state != "running", due, _ranked(priority))
     query = query.where(*(jobs.c.kind != kind for kind in without)).order_by(jobs.c.priority, jobs.c.id)
-    page, size = query, len(busy) + 8
+    page = query
+    size = len(busy) + 8
     while True:
         rows = connection.execute(page.limit(size)).all()
         yield from (job for job in map(_job, rows) if not any(_clash(job, other) for other in busy))
@@ -216,7 +219,8 @@ def claim_batch(
     busy, expired = _leases(connection, now)
     # A job keeps others off its span until it has been taken from its worker, who may only be slow.
     busy = [job for job in busy if job not in expired or not take_back(connection, job)]
-    batch, filled = list[Job](), 0.0
+    batch = list[Job]()
+    filled = 0.0
     for job in _startable(connection, _clock(connection) if expired else now, priority, without, busy):
         if batch and filled + share(job) > 1:
             break
@@ -293,6 +297,7 @@ def fail(
 
 
 def held_by(connection: Connection, owner_prefix: str = "") -> list[Job]:
+    """The running jobs of every owner whose name begins so."""
     mine = jobs.c.owner.startswith(owner_prefix, autoescape=True)
     rows = connection.execute(sa.select(jobs).where(jobs.c.state == "running", mine))
     return [_job(row) for row in rows]
@@ -318,6 +323,7 @@ def set_aside(connection: Connection, limit: int | None = None) -> list[tuple[Jo
 
 
 def backlog(connection: Connection, priority: int | None = None) -> Backlog:
+    """Count the jobs of this priority, or of any."""
     query = sa.select(jobs.c.state, jobs.c.priority, sa.func.count(), sa.func.min(jobs.c.due))
     groups = connection.execute(query.where(_ranked(priority)).group_by(jobs.c.state, jobs.c.priority)).all()
     now = _clock(connection)

@@ -45,7 +45,7 @@ def touching(start: int, stop: int, instruments: Sequence[str] = ()) -> sa.Colum
 def read_notes(
     connection: Connection, start: int, stop: int, instruments: Sequence[str] = ()
 ) -> dict[int, Note]:
-    """Those that are `touching`, by id and in order of time."""
+    """The notes that are `touching`, by id and in order of time."""
     query = sa.select(notes.c.id, *(notes.c[name] for name in Note._fields))
     query = query.where(touching(start, stop, instruments)).order_by(notes.c.time, notes.c.id)
     return {row.id: Note(*row[1:]) for row in connection.execute(query)}
@@ -60,7 +60,7 @@ class BadPeriods:
         self._periods = connection.execute(query.where(row.kind == "bad", row.withdrawn.is_(None))).all()
 
     def touch(self, instrument: str, start: int, end: int) -> bool:
-        """Whether any has a part in a scan or bracket that ran from `start` to `end`."""
+        """Whether any bad period has a part in a scan or bracket that ran from `start` to `end`."""
         return any(
             name in ("", instrument) and first < max(end, start + 1) and start < stop
             for name, first, stop in self._periods
@@ -111,7 +111,8 @@ def _standing(connection: Connection, number: int) -> Note:
 
 def _judge_again(connection: Connection, instrument: str, start: int, stop: int | None) -> None:
     stop = times.END if stop is None else stop
-    serialise(connection, "claim")  # no job may start, and read the notes as they were, before we commit
+    # No job may start before this commits, since it would read the notes as they were.
+    serialise(connection, "claim")
     longest = sa.select(sa.func.max(channels.c.duration))
     duration = connection.scalar(
         longest.where(channels.c.instrument == instrument) if instrument else longest
@@ -144,10 +145,12 @@ def _flag_brackets(connection: Connection, instrument: str, start: int, stop: in
         job.state == "running", job.kind.in_(["bracket", "picture"]), job.start < stop, job.stop > start
     )
     again = [NewJob(*row) for row in connection.execute(busy)]
-    periods, bit, check = BadPeriods(connection), ScanTest.LOG_BOOK.value, sky_checks.c
+    periods = BadPeriods(connection)
+    bit = ScanTest.LOG_BOOK.value
+    check = sky_checks.c
     query = sa.select(brackets.c.instrument, brackets.c.time, brackets.c.stop)
     rows = [
-        {"name": name, "moment": time, "bit": bit * periods.touch(name, time, end)}
+        {"name": name, "moment": time, "bit": bit if periods.touch(name, time, end) else 0}
         for name, time, end in connection.execute(query.where(span_of(brackets, start, stop, instrument)))
     ]
     if rows:

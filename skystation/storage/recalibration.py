@@ -38,10 +38,12 @@ def next_span(connection: Connection, start: int, stop: int) -> tuple[int, int] 
 def recalibrate(
     connection: Connection, site: Site, start: int, stop: int, *, dry_run: bool = False
 ) -> Changes:
-    calibrations, column = CalibrationHistory(connection), samples.c
+    calibrations = CalibrationHistory(connection)
+    column = samples.c
     query = sa.select(column.time, column.channel, column.raw, column.value, column.calibration)
     found = fetch_columns(connection, query.where(column.time >= start, column.time < stop))
-    time, before = found["time"], found["calibration"]
+    time = found["time"]
+    before = found["calibration"]
     after = before.copy()
     for channel in read_channels(connection).values():
         if (own := found["channel"] == channel.id).any():

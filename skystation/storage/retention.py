@@ -28,7 +28,8 @@ def remove_frames(database: Database, archive: Path, kind: str, before: int) -> 
         brackets.c.flags.op("&")(int(Flag.CLOCK_WRONG)) != 0,
     )
     # A reprocessing queues one job for each bracket. Those are found by their index, and the few others in a list.
-    bracket, pending = jobs.c.kind == "bracket", jobs.c.state == sa.literal_column("'pending'")
+    bracket = jobs.c.kind == "bracket"
+    pending = jobs.c.state == sa.literal_column("'pending'")
     single = sa.and_(pending, jobs.c.stop == jobs.c.start + 1, jobs.c.subject != "")
     own = (
         jobs.c.subject == frames.c.instrument,
@@ -66,7 +67,8 @@ def remove_frames(database: Database, archive: Path, kind: str, before: int) -> 
                     frames.c.path == row.path,
                 )
                 connection.execute(frames.update().where(*key).values(removed=times.now()))
-                count, size = count + 1, size + row.size
+                count = count + 1
+                size = size + row.size
 
 
 def remove_events(database: Database, before: int) -> int:

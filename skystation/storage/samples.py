@@ -67,11 +67,9 @@ def minute_jobs(time: NDArray[np.int64]) -> list[NewJob]:
     firsts = np.flatnonzero(np.diff(minutes // times.DAY, prepend=-(2**62)))
     spans: list[list[int]] = []
     for first, last in zip(firsts, [*firsts[1:], len(minutes)], strict=False):
-        start, stop, count = (
-            int(minutes[first]),
-            int(minutes[last - 1]) + times.MINUTE,
-            int(counts[first:last].sum()),
-        )
+        start = int(minutes[first])
+        stop = int(minutes[last - 1]) + times.MINUTE
+        count = int(counts[first:last].sum())
         if (
             spans
             and start - spans[-1][1] <= times.DAY
@@ -103,8 +101,9 @@ def converted(
 
 
 def _stored_at(connection: Connection, time: ArrayLike, channels: Collection[int]) -> dict[str, NDArray[Any]]:
-    """`time`, `channel` and `raw` by key, in order of time. A range would wade through other channels' samples."""
-    moments, column = distinct(time).tolist(), samples.c
+    """Look up the `time`, `channel` and `raw` of samples by their keys, which skips other channels' samples."""
+    moments = distinct(time).tolist()
+    column = samples.c
     wanted: sa.ColumnElement[bool]
     if connection.dialect.name == "sqlite":
         wanted = column.time.in_(sa.select(sa.func.json_each(json.dumps(moments)).table_valued("value")))
@@ -126,7 +125,9 @@ def store_polled(connection: Connection, site: Site, polled: Sequence[Sample]) -
     Each is a measurement of its own. If a clock that was set back brings a slot round again, the second
     sample is stored a millisecond later, so both are kept.
     """
-    calibrations, ids, rows = CalibrationHistory(connection), ChannelIds(connection), []
+    calibrations = CalibrationHistory(connection)
+    ids = ChannelIds(connection)
+    rows = []
     for sample in polled:
         entry = calibrations.at(sample.instrument, sample.quantity, sample.time)
         if entry is None:
@@ -140,7 +141,8 @@ def store_polled(connection: Connection, site: Site, polled: Sequence[Sample]) -
     while rows:
         found = _stored_at(connection, [row[0] for row in rows], {row[1] for row in rows})
         taken = set(zip(found["time"].tolist(), found["channel"].tolist(), strict=True))
-        free, moved = [], []
+        free = []
+        moved = []
         for row in sorted(rows, key=lambda row: row[:2]):
             if row[:2] in taken:
                 moved.append((row[0] + 1, *row[1:]))
@@ -182,7 +184,10 @@ def store_series(
     connection: Connection, site: Site, series: Sequence[Series], priority: int = LIVE
 ) -> Stored:
     """Store values read from a file, with the jobs for their minutes. Storing them again adds nothing."""
-    calibrations, ids, parts, names = CalibrationHistory(connection), ChannelIds(connection), [], {}
+    calibrations = CalibrationHistory(connection)
+    ids = ChannelIds(connection)
+    parts = []
+    names = {}
     for one in series:
         if not len(one.time):
             continue
@@ -228,10 +233,12 @@ def _keep_conflicts(
     channel: NDArray[np.int64],
     raw: Floats,
 ) -> Stored:
-    """Every time and channel given is in the table by now. Those with another raw value are kept aside."""
-    found, total = _stored_at(connection, time, names), Stored()
+    """Keep aside the given samples whose raw value differs from the one stored for their time and channel."""
+    found = _stored_at(connection, time, names)
+    total = Stored()
     for number, (instrument, quantity) in names.items():
-        given, own = channel == number, found["channel"] == number
+        given = channel == number
+        own = found["channel"] == number
         stored = found["raw"][own][np.searchsorted(found["time"][own], time[given])]
         if not (differing := stored != raw[given]).any():
             continue

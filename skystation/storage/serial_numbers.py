@@ -60,7 +60,7 @@ def track_serial_number(connection: Connection, connected: Event) -> None:
 
 
 def _from_events(connection: Connection, instrument: str) -> dict[str, Any]:
-    """A database of format 1 has its serial numbers only in the events."""
+    """Read serial numbers from the events, which are the only place where the first release kept them."""
     query = sa.select(event_log.c.time, event_log.c.message).order_by(event_log.c.id.desc()).limit(100)
     query = query.where(event_log.c.instrument == instrument, event_log.c.kind == "connected")
     for time, message in connection.execute(query).all():
@@ -81,7 +81,7 @@ def unsettled_swaps(connection: Connection) -> dict[str, Swap]:
 
 
 def _is_calibrated(connection: Connection, instrument: str, swap: Swap) -> bool:
-    """A calibration answers a swap if it reaches past it, and was made knowing of it.
+    """Whether a calibration answers a swap: it reaches past the swap, and was made after it was known.
 
     That is one that was added afterwards, names the new serial number, or came from an edit of the configuration
     since the old one last connected.
@@ -101,7 +101,7 @@ def _edited_since(entry: Calibration, time: int) -> bool:
 
 
 def _is_noted(connection: Connection, instrument: str, swap: Swap) -> bool:
-    """A note answers a swap if it names the new serial number, or is a later remark on the instrument."""
+    """Whether a note answers a swap: it names the new serial number, or is a later remark on the instrument."""
     query = sa.select(notes.c.id, notes.c.instrument, notes.c.kind, notes.c.text)
     query = query.where(notes.c.withdrawn.is_(None), notes.c.instrument.in_(["", instrument]))
     names_it = re.compile(rf"\b0*{re.escape(swap.new.lstrip('0'))}\b")

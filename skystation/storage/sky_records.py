@@ -20,7 +20,8 @@ from skystation.storage.schema.core import brackets, frames, scans
 def store_scans(connection: Connection, new: Sequence[Scan], priority: int = LIVE) -> Stored:
     """Store scans, with a job for each instrument and day. Storing them again adds nothing."""
     serialise(connection, "scans")
-    total, changed = Stored(), defaultdict(list)
+    total = Stored()
+    changed = defaultdict(list)
     for scan in new:
         outcome = _store_scan(connection, scan)
         total += outcome
@@ -95,7 +96,8 @@ def read_brackets(
     connection: Connection, start: int, stop: int, instrument: str = ""
 ) -> list[tuple[Bracket, bool]]:
     """Brackets with the frames that are still in the archive, and whether retention has removed any."""
-    kept, thinned = defaultdict(list), set()
+    kept = defaultdict(list)
+    thinned = set()
     query = (
         sa.select(frames)
         .where(span_of(frames, start, stop, instrument))

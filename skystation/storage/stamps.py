@@ -2,7 +2,9 @@
 
 
 def stamp(dialect: str, column: str) -> str:
-    """A timestamptz in PostgreSQL. In SQLite, UTC text like its own ``datetime()``, plus any milliseconds.
+    """The SQL that shows a column of milliseconds as a time.
+
+    In PostgreSQL it is a timestamptz. In SQLite it is UTC text like that of ``datetime()``, plus any milliseconds.
 
     Indexes and stored ticks are built from this text, so it can only change together with a migration.
     """

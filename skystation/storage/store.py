@@ -18,7 +18,7 @@ from skystation.storage.sky_records import span_of, store_bracket, store_scans
 
 
 def store(connection: Connection, site: Site, records: Iterable[Record], priority: int = LIVE) -> Stored:
-    """Raises ValueError for a record that can never be stored."""
+    """Store records with their jobs. Raises ValueError for a record that can never be stored."""
     total = Stored()
     # Signals and clock steps bear on the records before or after them, so they keep their place.
     for ordered, group in groupby(records, key=lambda record: isinstance(record, Signal | ClockStep)):

@@ -45,7 +45,7 @@ def known_revision(database: Database) -> str | None:
 
 
 def require_current(database: Database) -> None:
-    """For readers, which never migrate."""
+    """Refuse a database whose schema is not this release's. Readers call this, since they never migrate."""
     found = known_revision(database)
     if found is None:
         raise StorageError(
@@ -126,11 +126,14 @@ def check_writable(database: Database, site: Site) -> None:
     with database.read() as connection:
         if revision(connection):
             _refuse_another_stations(database, stored_site(connection), site)
-            right, test = "INSERT on its tables", "has_table_privilege('samples', 'INSERT')"
+            right = "INSERT on its tables"
+            test = "has_table_privilege('samples', 'INSERT')"
         elif schema := connection.scalar(sa.text("SELECT current_schema()")):
-            right, test = f"CREATE on the schema {schema}", "has_schema_privilege(current_schema(), 'CREATE')"
+            right = f"CREATE on the schema {schema}"
+            test = "has_schema_privilege(current_schema(), 'CREATE')"
         else:
-            right, test = "CREATE on the database", "has_database_privilege(current_database(), 'CREATE')"
+            right = "CREATE on the database"
+            test = "has_database_privilege(current_database(), 'CREATE')"
         if not connection.scalar(sa.text(f"SELECT {test}")):
             raise StorageError(
                 f"database {database.name}: the user lacks {right}; make it the database's owner"

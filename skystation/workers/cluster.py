@@ -30,12 +30,19 @@ from skystation.workers.scheduler import Line, Scheduler
 
 log = logging.getLogger("skystation.cluster")
 
-#: Seconds to wait for a first worker to appear, and for another once all are gone or unfit.
-FIRST_WAIT, NEXT_WAIT = 5.0, 30.0
+#: Seconds to wait for a first worker to appear.
+FIRST_WAIT = 5.0
+#: Seconds to wait for another worker, once all are gone or unfit.
+NEXT_WAIT = 30.0
 #: Seconds without a heartbeat after which a worker counts as gone, and for it to answer a check.
 _SILENCE = 60.0
-_LOOK_EVERY, _CHECK_AGAIN = 0.5, 10.0
-_BATCH_SECONDS, _BATCH_JOBS = 2.0, 50
+#: Seconds between looks at the list of workers.
+_LOOK_EVERY = 0.5
+#: Seconds until an unfit worker is checked again.
+_CHECK_AGAIN = 10.0
+#: A batch is filled until it should take this long, or has this many jobs.
+_BATCH_SECONDS = 2.0
+_BATCH_JOBS = 50
 
 
 @dataclass
@@ -69,7 +76,9 @@ class Cluster:
     def __init__(
         self, station: OpenStation, address: str, *, directory: Path | None = None, needs_images: bool = True
     ) -> None:
-        self._station, self._owner, self._needs_images = station, new_owner(), needs_images
+        self._station = station
+        self._owner = new_owner()
+        self._needs_images = needs_images
         storage = station.config.storage
         storage = storage.model_copy(update={"directory": directory or storage.directory.absolute()})
         self._config = station.config.model_copy(update={"storage": storage, "alerts": AlertSettings()})
@@ -80,7 +89,8 @@ class Cluster:
         self._pace: dict[str, float] = {}
         self._told: set[str] = set()
         self._scheduler = Scheduler(address)
-        self._looked, self._renewed = 0.0, float("inf")  # there is no lease before `work_off`
+        self._looked = 0.0
+        self._renewed = float("inf")  # There is no lease to renew before `work_off`.
         self._staffed = time.monotonic()
         try:
             while not self._fit():
@@ -137,10 +147,12 @@ class Cluster:
         """Follow workers as they come and go, and check those that are new or were unfit."""
         if (now := time.monotonic()) - self._looked < _LOOK_EVERY:
             return
-        self._looked, listed = now, self._scheduler.workers()
+        self._looked = now
+        listed = self._scheduler.workers()
         for address, (threads, heartbeat) in listed.items():
             if (node := self._nodes.setdefault(address, _Node(threads))).heartbeat != heartbeat:
-                node.heartbeat, node.heard = heartbeat, now
+                node.heartbeat = heartbeat
+                node.heard = now
             node.silent = now - node.heard > _SILENCE
             if node.problem != "" and now >= node.check_at:
                 node.check_at = float("inf")
@@ -155,11 +167,12 @@ class Cluster:
 
     def _send(self, left: int) -> None:
         """Give each idle thread a batch. Jobs are leased no sooner, so that they hold up no live one."""
-        fit, busy = self._fit(), Counter(batch.line.address for batch in self._batches)
+        fit = self._fit()
+        busy = Counter(batch.line.address for batch in self._batches)
         least = max(1 / _BATCH_JOBS, 2 * sum(node.threads for node in fit.values()) / left)
 
         def share(job: Job) -> float:
-            # One that has failed goes alone: it may be what killed a worker.
+            # A job that has failed before gets a batch to itself, as it may be what killed a worker.
             alone = job.attempts or job.kind not in self._pace
             return 1 if alone else max(least, self._pace[job.kind] / _BATCH_SECONDS)
 
@@ -220,7 +233,8 @@ class Cluster:
 
     def _judge(self, address: str, problem: str) -> None:
         if node := self._nodes.get(address):
-            node.problem, node.check_at = problem, time.monotonic() + _CHECK_AGAIN
+            node.problem = problem
+            node.check_at = time.monotonic() + _CHECK_AGAIN
 
     def _lose(self, batch: _Batch, failure: Failure) -> None:
         self._batches.remove(batch)
@@ -229,7 +243,7 @@ class Cluster:
             self._judge(batch.line.address, failure.reason)
         elif len(batch.jobs) == 1:
             settle(self._station.database, batch.jobs[0], failure)
-        else:  # all on their first attempt
+        else:  # All of these jobs are on their first attempt.
             with self._station.database.write() as connection:
                 for job in batch.jobs:
                     jobs.fail(connection, job, failure.reason, at_once=True)

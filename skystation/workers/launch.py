@@ -27,7 +27,7 @@ Process = subprocess.Popen[bytes]
 def start_worker(
     config: "Config", owner_prefix: str, log_level: int, priority: int | None = None, tally: int | None = None
 ) -> Process:
-    """`tally` is a pipe's descriptor, to which the worker writes a byte for each job."""
+    """Start a worker process. It writes a byte for each job to the pipe whose descriptor is `tally`."""
     process = subprocess.Popen(
         [sys.executable, "-P", "-m", "skystation.workers.process"],
         stdin=subprocess.PIPE,
@@ -45,7 +45,7 @@ def start_worker(
 
 
 def stop_workers(processes: Collection[Process]) -> None:
-    """Give them a moment to hand their jobs back, and then kill them."""
+    """Stop worker processes. They get a moment to hand their jobs back, and are then killed."""
     for process in processes:
         process.terminate()
     until = time.monotonic() + _STOP_WAIT
@@ -60,7 +60,7 @@ def stop_workers(processes: Collection[Process]) -> None:
 
 
 def ending(process: Process) -> str:
-    """Such as "exited with status 1"."""
+    """How a process ended, such as "exited with status 1"."""
     code = process.returncode
     return (
         f"was ended by signal {-code} ({signal.strsignal(-code)})"

@@ -11,7 +11,7 @@ from pathlib import Path
 
 
 def machine() -> str:
-    """The same for all processes under one running kernel."""
+    """A name that all processes under one running kernel share."""
     with suppress(OSError):
         return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
     return socket.gethostname()
@@ -19,7 +19,7 @@ def machine() -> str:
 
 @cache
 def _process_table() -> str:
-    """The same for processes that know each other by the same ids. A host's name is not: containers share them."""
+    """A name shared by the processes that know each other by the same ids. Containers may share a host's name."""
     namespace = ""
     with suppress(OSError):
         namespace = str(Path("/proc/self/ns/pid").readlink())

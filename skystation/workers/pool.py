@@ -65,10 +65,8 @@ class _Pool:
             if process.poll() is not None:
                 self._bury(owner)
         while len(self._processes) < min(self._size, left):
-            owner, level = (
-                self.prefix + secrets.token_hex(4),
-                logging.getLogger("skystation").getEffectiveLevel(),
-            )
+            owner = self.prefix + secrets.token_hex(4)
+            level = logging.getLogger("skystation").getEffectiveLevel()
             self._processes[owner] = start_worker(
                 self._station.config, owner, level, jobs.BULK, self._tally_in
             )

@@ -26,7 +26,7 @@ class Report(NamedTuple):
 
 
 def identity(database: Database) -> str:
-    """Tells a database from its copies and replicas: the same path or URL may lead elsewhere on another host."""
+    """What tells a database from its copies and replicas. A path or URL may lead elsewhere on another host."""
     if database.path:
         status = database.path.stat()
         return f"{status.st_dev} {status.st_ino}"

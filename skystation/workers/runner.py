@@ -22,8 +22,10 @@ from skystation.workers.lease_names import has_died, new_owner
 
 log = logging.getLogger("skystation.worker")
 
-#: Seconds between looks at the job table: while serving it, and while somebody waits for the end.
-IDLE, EAGER = 0.5, 0.05
+#: Seconds between looks at the job table.
+IDLE = 0.5
+#: The same, while somebody waits for the last job.
+EAGER = 0.05
 _DATABASE_RETRY = 2.0
 
 #: Is told the number of jobs done and left.
@@ -31,6 +33,8 @@ Progress = Callable[[int, int], None]
 
 
 class Failure(NamedTuple):
+    """Why an attempt failed. A `hopeless` job is not tried again."""
+
     reason: str
     hopeless: bool = False
 
@@ -43,6 +47,7 @@ def _failure(job: Job, error: Exception) -> Failure:
 
 
 def overrun(station: OpenStation) -> Failure:
+    """The failure of a job that passed its deadline."""
     return Failure(f"it ran past workers.deadline, {times.span_text(station.config.workers.deadline)}")
 
 
@@ -83,12 +88,14 @@ def settle(database: Database, job: Job, result: Outcome | Failure) -> None:
 
 
 def release_all(database: Database, owner_prefix: str) -> None:
+    """Hand back the jobs of every owner whose name begins so."""
     with database.write() as connection:
         for job in jobs.held_by(connection, owner_prefix):
             jobs.release(connection, job)
 
 
 def apply(connection: Connection, outcome: Outcome, priority: int = jobs.LIVE) -> None:
+    """Store an outcome's rows, events and follow-on jobs in the caller's transaction."""
     # Rows that belong to no span, such as a method's, may come from several jobs at once.
     if any((write.start, write.stop) == (times.BEGINNING, times.END) for write in outcome.writes):
         serialise(connection, "shared results")
@@ -182,12 +189,14 @@ class Worker:
 
     def _ranks(self, connection: Connection, priority: int | None) -> list[int]:
         """The priorities whose jobs are to be done with this worker's settings."""
-        differing, ranks = same_settings.differences(connection, self._settings), []
+        differing = same_settings.differences(connection, self._settings)
+        ranks = []
         for rank, name in ((jobs.LIVE, "live jobs"), (jobs.BULK, "reprocessing and imports")):
             if priority in (None, rank):
                 keys = differing[rank]
                 self._complain(name, keys and f"the settings in force differ in {keys}; restart with those")
-                ranks += [] if keys else [rank]
+                if not keys:
+                    ranks.append(rank)
         return ranks
 
     def _lacks_images(self, connection: Connection) -> bool:
@@ -209,7 +218,7 @@ class Worker:
         if self._guest and job.kind in results.IMAGE_JOBS:
             with self._database.read() as connection:
                 lost = self._lacks_images(connection)
-            if lost:  # perhaps halfway, when it would look like damaged frames
+            if lost:  # A mount that was lost halfway looks like damaged frames, so the result is dropped.
                 release_all(self._database, self._owner)
                 return
         settle(self._database, job, result)
@@ -239,6 +248,7 @@ class Worker:
 
 
 def _either(ranks: list[int]) -> int | None:
+    """The one priority in the list, or None, which stands for both."""
     return ranks[0] if len(ranks) == 1 else None
 
 
@@ -266,9 +276,12 @@ def drain(
     put off are brought forward once all else is done, and other workers' are waited for. Those of
     dead processes are taken back, except where `turn` sees to that: for owners with a prefix in `minded`.
     """
-    database, settings = station.database, same_settings.settings_of(station.config)
+    database = station.database
+    settings = same_settings.settings_of(station.config)
     same_settings.put_in_force(station, priority)
-    done, left, count_at = 0, 0, 0.0
+    done = 0
+    left = 0
+    count_at = 0.0
     while True:
         if not left or time.monotonic() >= count_at:
             began = time.monotonic()
@@ -279,12 +292,13 @@ def drain(
                 raise SkystationError(
                     f"another command has taken the jobs over, with other settings for {keys}"
                 )
-            count_at = began + 50 * (time.monotonic() - began)  # counting gets a fiftieth of the time
+            count_at = began + 50 * (time.monotonic() - began)  # Counting gets a fiftieth of the time.
         progress(done, left)
         if not left:
             return done
         if ran := turn(left):
-            done, left = done + ran, max(0, left - ran)
+            done = done + ran
+            left = max(0, left - ran)
         elif not _move_on(database, priority, minded):
             left = 0
 
@@ -301,7 +315,8 @@ def _move_on(database: Database, priority: int | None, minded: tuple[str, ...]) 
             if priority is None or (job.priority == jobs.LIVE) == (priority == jobs.LIVE)
         ]
         stalled = not ours and not jobs.any_due(connection, priority)
-    freed, orphans = 0, [job for job in running if not job.owner.startswith(minded) and has_died(job.owner)]
+    freed = 0
+    orphans = [job for job in running if not job.owner.startswith(minded) and has_died(job.owner)]
     if orphans or stalled:
         with database.write() as connection:
             freed = sum(jobs.take_back(connection, job) for job in orphans)

@@ -37,7 +37,7 @@ def differences(connection: Connection, settings: dict[str, Any]) -> dict[int, s
 
 
 def put_in_force(opened: OpenStation, priority: int | None = None) -> None:
-    """From now on, only workers with this station's settings take the jobs of this priority, or of any."""
+    """Record the station's settings, so that only workers with them take the jobs of this priority, or of any."""
     settings = settings_of(opened.config)
     with opened.database.read() as connection:
         recorded = recorded_settings(connection)

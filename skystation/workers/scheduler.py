@@ -14,8 +14,10 @@ from skystation.errors import SkystationError
 
 log = logging.getLogger("skystation.cluster")
 
-#: Seconds for the scheduler to take a connection, and to answer on one.
-CONNECT_WAIT, _ANSWER_WAIT = 5.0, 30.0
+#: Seconds for the scheduler to take a connection.
+CONNECT_WAIT = 5.0
+#: Seconds for it to answer on one.
+_ANSWER_WAIT = 30.0
 #: Asked for through the standard library, so that the question works where skystation is missing.
 _VERSION = (pkgutil.resolve_name, "skystation:__version__")
 
@@ -26,12 +28,13 @@ class Line:
     """Calls functions on one worker, and on no other."""
 
     def __init__(self, client: Any, address: str) -> None:
-        self._client, self.address = client, address
+        self._client = client
+        self.address = address
         self._futures: list[Any] = []
 
     def call(self, name: str, function: Callable[..., T], *arguments: Any) -> T:
         """Waits until the function returns or another thread cancels it."""
-        key = f"skystation-{name}-{secrets.token_hex(16)}"  # Dask's own would be a hash over the password
+        key = f"skystation-{name}-{secrets.token_hex(16)}"  # Dask's own key would hash the password.
         self._futures.append(
             future := self._client.submit(function, *arguments, key=key, workers=[self.address])
         )
@@ -54,7 +57,7 @@ class Scheduler:
         self.address = address
         self._client = _connect(address)
         try:
-            # It unpacks each task on the way, and so needs skystation too.
+            # The scheduler unpacks each task on the way, and so needs skystation too.
             if problem := _version_problem(lambda: self._client.run_on_scheduler(*_VERSION)):
                 raise SkystationError(f"the scheduler at {address} cannot be used: {problem}")
         except BaseException:
@@ -107,7 +110,7 @@ def _connect(address: str) -> Any:
             raise SkystationError(f"{address} is one of Dask's workers: give the scheduler's address")
         with warnings.catch_warnings(record=True) as caught:
             client = Client(address, timeout=CONNECT_WAIT, set_as_default=False, name="skystation")
-    except (OSError, MemoryError):  # the second if it takes another protocol's words for a length
+    except (OSError, MemoryError):  # Dask raises the latter if it reads another protocol as a length.
         raise SkystationError(f"no Dask scheduler answers at {address}; its port is usually 8786") from None
     except (ValueError, TypeError, RuntimeError) as error:
         raise SkystationError(f'cannot use "{address}" as an address like tcp://head:8786: {error}') from None

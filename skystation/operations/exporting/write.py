@@ -161,7 +161,8 @@ class _Export:
         return self._about(contents) | {"warnings": contents.warnings}
 
     def _table(self) -> tuple[Iterator[pd.DataFrame], dict[str, Any]]:
-        scope, request = self._scope, self._request
+        scope = self._scope
+        request = self._request
         wide = request.table == "measurements"
         contents = Measurements(scope, request, self._site) if wide else Records(scope, request)
         first, frames = self._begun(contents, contents.frames(), _times_of)
@@ -194,7 +195,8 @@ class _Export:
         return first, counted()
 
     def _nothing(self) -> str:
-        scope, request = self._scope, self._request
+        scope = self._scope
+        request = self._request
         record = records.extent(scope.during(times.BEGINNING, times.END))
         if record is None:
             return "the station has no records yet, so nothing was written"
@@ -209,7 +211,8 @@ class _Export:
         )
 
     def _about(self, contents: Contents) -> dict[str, Any]:
-        request, scope = self._request, self._scope
+        request = self._request
+        scope = self._scope
         return {
             "software": f"skystation {__version__}",
             "created": times.iso(times.now() // times.SECOND * times.SECOND),

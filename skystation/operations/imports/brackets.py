@@ -124,11 +124,13 @@ def _shots(paths: Sequence[Path], zone: tzinfo | None, given: int | None, refuse
 
 
 def _continues(group: Sequence[_Shot], shot: _Shot) -> bool:
-    """A station's names say which frames belong together.
+    """Whether a shot belongs to the bracket before it.
 
-    Any other bracket ends at a pause, or where one of its exposures comes round again.
+    A station's file names say which frames belong together. Any other bracket ends at a pause, or where
+    one of its exposures comes round again.
     """
-    named, named_before = shot.files[0].station_time, group[-1].files[0].station_time
+    named = shot.files[0].station_time
+    named_before = group[-1].files[0].station_time
     if named is not None or named_before is not None:
         return named == named_before
     repeats = any(other.setting == shot.setting for other in group)
@@ -161,7 +163,8 @@ def _copy(source: Path, target: Path, sha256: str, reserve: int) -> None:
 def _import_group(
     config: Config, database: Database, group: list[_Shot], planned: int, result: BracketImport
 ) -> None:
-    name, start = result.instrument, group[0].time
+    name = result.instrument
+    start = group[0].time
     with database.read() as connection:
         # A day either side also finds frames that were imported before under another time zone.
         nearby = sa.select(frames.c.sha256, frames.c.time).where(
@@ -180,7 +183,8 @@ def _import_group(
         raise InputError(
             f"{group[0].files[0].path} is already stored at {times.iso(time)}, not {times.iso(start)}: check --timezone"
         )
-    new, sources = [], []
+    new = []
+    sources = []
     for sha256, (shot, exposure, info) in files.items():
         if sha256 in stored:
             result.known += 1
@@ -188,7 +192,8 @@ def _import_group(
         ending = f"{safe_name(info.path.stem)[:60]}_{sha256[:8]}{info.path.suffix.lower()}"
         path = f"{image_archive.bracket_stem(name, time)}_{ending}"
         sources.append(info.path)
-        size, label = info.path.stat().st_size, shutter_label(info.shutter or exposure)
+        size = info.path.stat().st_size
+        label = shutter_label(info.shutter or exposure)
         new.append(
             Frame(path, info.format, sha256, size, shot.time, label, exposure, info.iso, info.aperture)
         )
@@ -199,7 +204,8 @@ def _import_group(
         bracket = Bracket(name, time, group[-1].end, new, max(planned, len(group)), settings=settings)
         with database.write() as connection:
             store_bracket(connection, bracket, jobs.BULK)
-    result.brackets += time not in stored.values()
+    if time not in stored.values():
+        result.brackets += 1
     result.frames += len(new)
 
 
