@@ -4,11 +4,12 @@ import pytest
 
 from skystation import times
 from skystation.config.load import load_config
+from skystation.formats import bracket
 from skystation.operations.reprocess import Records, queue_reprocessing
 from skystation.results.job import OpenStation, Outcome
 from skystation.storage import jobs
 from skystation.storage.jobs import NewJob
-from skystation.workers import bracket, runner, same_settings
+from skystation.workers import runner, same_settings
 from skystation.workers.runner import Worker, drain, work_off
 from tests.stations import eventually, query, write_station
 from tests.workers.cluster.rig import BRACKETS, CAMERA, HANG, results
