@@ -20,6 +20,8 @@ theme:
   font: false  # the theme would fetch its fonts from the web
   features: [navigation.sections, navigation.footer, search.highlight]
 
+extra_css: [site.css]
+
 hooks:
   - docs/hooks/repository_files.py
   - docs/hooks/api_pages.py
@@ -34,10 +36,12 @@ plugins:
           options:
             docstring_style: numpy
             docstring_section_style: list
+            extensions: [griffe_sphinx]  # reads the `#:` comments on fields and constants
             members_order: __all__
             merge_init_into_class: true
             separate_signature: true
             show_if_no_docstring: true
+            show_labels: false
             show_root_heading: true
             show_source: false
             heading_level: 1

@@ -13,6 +13,14 @@ from mkdocs.structure.pages import Page
 ROOT = Path(__file__).parents[2]
 #: These are offered only as commands, routes and views.
 _INTERNAL = {"cli", "web", "report", "daemon", "workers", "storage", "results"}
+#: A search lists the written pages first.
+_PAGE = """\
+---
+search:
+  boost: 0.3
+---
+::: {package}
+"""
 
 
 def _offered_packages() -> list[str]:
@@ -28,7 +36,7 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
     (section,) = (entry["API reference"] for entry in config.nav if "API reference" in entry)
     for package in _offered_packages():
         page = f"api/{package}.md"
-        files.append(File.generated(config, page, content=f"::: {package}\n"))
+        files.append(File.generated(config, page, content=_PAGE.format(package=package)))
         section.append({package.removeprefix("skystation."): page})
     return files
 
