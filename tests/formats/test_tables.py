@@ -65,6 +65,14 @@ def test_a_sky_table_stops_at_a_header_that_moves_its_columns(tmp_path):
         read_sky_table(tmp_path / "sky.csv", Hints(), Notes())
 
 
+def test_a_repeated_header_of_patch_numbers_is_no_scan(tmp_path):
+    header = ",".join(map(str, range(1, 146)))
+    scan = ",".join(["2500"] * 145)
+    (tmp_path / "sky.csv").write_text("\n".join([header, scan, header, scan, ""]))
+    (scans,) = read_sky_table(tmp_path / "sky.csv", Hints(), Notes())
+    assert scans.values["luminance"].tolist() == [[2500] * 145] * 2
+
+
 def test_a_file_of_scans_is_not_taken_for_irradiance(tmp_path):
     (tmp_path / "scan.dat").write_text("\n".join(HEADER + rows()))
     assert identify(tmp_path / "scan.dat").name == "EKO"

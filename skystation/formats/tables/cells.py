@@ -14,7 +14,9 @@ from skystation.formats.tables.layout import Layout, trimmed
 from skystation.formats.tables.notes import Notes
 from skystation.formats.tables.rows import Cells
 
-_CELLS_PER_BLOCK = 200_000
+_CELLS_PER_BLOCK = 50_000
+#: So many of the names are enough to recognise another header by.
+_MARKS = 20
 
 
 class CellReader:
@@ -34,7 +36,7 @@ class CellReader:
         self._header = {tuple(trimmed(text.split(line, layout.delimiter))) for line in layout.preamble}
         self._last_line = ""
         # A row that holds one of these words may be another header. TS begins the units of a TOA5 table.
-        names = (layout.columns[index].name for index in wanted)
+        names = (layout.columns[index].name for index in wanted[:_MARKS])
         self._marks = {name for name in names if name[:1].isalpha()}
         if layout.format == "TOA5":
             self._marks.add("TS")
@@ -75,7 +77,10 @@ class CellReader:
         if set(map(str.count, lines, repeat(delimiter))) != {count - 1}:
             return None
         joined = delimiter.join(lines)
-        if "#" in joined or any(mark in joined for mark in self._marks) or delimiter * (count - 1) in lines:
+        # One letter is found far faster than a word.
+        if "#" in joined or any(mark[0] in joined and mark in joined for mark in self._marks):
+            return None
+        if any(line in lines for line in (delimiter * (count - 1), *self._layout.preamble[-1:])):
             return None
         if '"' in joined:
             pieces = joined.split('"')

@@ -12,6 +12,9 @@ from skystation.formats import text
 from skystation.formats.tables.notes import Notes
 from skystation.formats.tables.rows import Cells
 
+#: Short columns are read together, in about this many cells, because each call has a fixed cost.
+_CELLS_AT_ONCE = 5000
+
 
 def _quickly(cells: Sequence[str], decimal: str | None) -> Floats:
     """Read a column of plain numbers.
@@ -55,14 +58,20 @@ def read_numbers(cells: Sequence[str], decimal: str | None) -> tuple[Floats, lis
 
 def read_columns(block: Cells, columns: Sequence[int], decimal: str, notes: Notes) -> Floats:
     """Read some columns of a block as numbers, in the shape (columns, rows). Gaps are counted in `notes`."""
-    numbers = np.empty((len(columns), len(block.lines)))
-    for place, index in enumerate(columns):
-        cells = block.columns[index]
-        numbers[place], unreadable = read_numbers(cells, decimal)
-        notes.count("cell", "empty or marked as missing", np.isnan(numbers[place]).sum() - len(unreadable))
+    height = len(block.lines)
+    numbers = np.empty((len(columns), height))
+    together = _CELLS_AT_ONCE // max(1, height) + 1
+    for first in range(0, len(columns), together):
+        group = slice(first, first + together)
+        cells: list[str] = []
+        for index in columns[group]:
+            cells += block.columns[index]
+        read, unreadable = read_numbers(cells, decimal)
+        numbers[group] = read.reshape(numbers[group].shape)
+        notes.count("cell", "empty or marked as missing", np.isnan(read).sum() - len(unreadable))
         if unreadable:
-            row = unreadable[0]
-            notes.count("cell", "skipped as no number", len(unreadable), block.lines[row], cells[row])
+            line = block.lines[unreadable[0] % height]
+            notes.count("cell", "skipped as no number", len(unreadable), line, cells[unreadable[0]])
     return numbers
 
 
