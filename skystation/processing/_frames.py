@@ -69,6 +69,8 @@ class Call:
         if kind is SunPath and not isinstance(value, SunPath):
             start = _rising_times("the measurements", self._index)
             return SunPath(start, self._interval("the measurements", self._index, start), _site(value))
+        if kind == Mapping[str, Floats]:
+            value = pd.DataFrame(value)
         if not isinstance(value, pd.Series | pd.DataFrame | pd.Index):
             return value
         if kind is Series:
@@ -202,8 +204,7 @@ def _array(name: str, values: Any, *, whole: bool) -> np.ndarray:
     return values.to_numpy(np.int64) if whole else _numbers(name, values)
 
 
-def _quantities(values: Any) -> dict[str, Floats]:
-    frame = pd.DataFrame(values)
+def _quantities(frame: pd.DataFrame) -> dict[str, Floats]:
     known = (*BROADBAND, *ERYTHEMAL)
     found = {name: _numbers(name, frame[name]) for name in frame if name in known}
     if not found:

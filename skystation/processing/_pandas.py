@@ -6,6 +6,8 @@ import sys
 from collections.abc import Callable
 from typing import Any, ParamSpec, Protocol, TypeVar, cast, overload
 
+from skystation.model import Site
+
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result", covariant=True)
 
@@ -24,12 +26,14 @@ class PandasAware(Protocol[Arguments, Result]):
 
 
 def _is_pandas_call(arguments: tuple[Any, ...]) -> bool:
-    """Tell whether any argument is a pandas object. Values that come in a dict make it a call with arrays."""
+    """Tell whether any argument is a pandas object. Values in a dict count as a frame only beside a site."""
+    if arguments and isinstance(arguments[0], dict):
+        return any(isinstance(argument, Site) for argument in arguments)
     for argument in arguments:
         if hasattr(argument, "to_numpy"):  # This quick test spares calls with arrays the slower ones.
             pandas: Any = sys.modules.get("pandas")
             if pandas and isinstance(argument, pandas.Series | pandas.DataFrame | pandas.Index):
-                return not isinstance(arguments[0], dict)
+                return True
     return False
 
 

@@ -1,7 +1,7 @@
 """The sun's position and distance, and the air mass that it shines through. Angles are in degrees."""
 
 from datetime import UTC, datetime
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -36,17 +36,20 @@ class SunPosition(NamedTuple):
 
 def milliseconds(time: ArrayLike) -> NDArray[np.int64]:
     """Convert times to whole milliseconds since 1970. A time without a zone is UTC, and NaT becomes `NO_TIME`."""
-    if isinstance(time, datetime):
-        if time != time:  # Only pandas's NaT differs from itself.
-            return np.asarray(NO_TIME)
-        if time.tzinfo:
-            time = np.datetime64(time.astimezone(UTC).replace(tzinfo=None))
-    return np.asarray(time, dtype=_datetime_type(time)).astype("datetime64[ms]").astype(np.int64)
+    if getattr(getattr(time, "dtype", None), "tz", None):  # Pandas would hand these over as slow objects.
+        time = np.asarray(time, dtype="datetime64[ms]")
+    moments = np.asarray(time)
+    if moments.dtype == object:
+        moments = np.vectorize(_in_utc, otypes=["datetime64[ms]"])(moments)
+    return moments.astype("datetime64[ms]").astype(np.int64)
 
 
-def _datetime_type(time: ArrayLike) -> str | None:
-    """Name the type to ask of pandas times with a zone, which would otherwise come as slow objects."""
-    return "datetime64[ms]" if getattr(getattr(time, "dtype", None), "tz", None) else None
+def _in_utc(moment: Any) -> np.datetime64:
+    if moment != moment:  # Only NaT and NaN differ from themselves.
+        return np.datetime64("NaT", "ms")
+    if isinstance(moment, datetime) and moment.tzinfo:
+        moment = moment.astimezone(UTC).replace(tzinfo=None)
+    return np.datetime64(moment, "ms")
 
 
 def known_milliseconds(time: ArrayLike) -> NDArray[np.int64]:

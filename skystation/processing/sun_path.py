@@ -8,11 +8,17 @@ from numpy.typing import ArrayLike, NDArray
 from skystation.arrays import Floats
 from skystation.model import Site
 from skystation.processing.sun import Algorithm, air_mass, distance_factor, known_milliseconds, solar_position
-from skystation.times import MINUTE
+from skystation.times import MINUTE, parse_duration
 
 _MOST_STEPS = 288
 #: B of the clear-sky beam A / (1 + B * air mass) on a middling day.
 _SCATTERING = 0.27
+
+
+def _lengths(duration: ArrayLike) -> NDArray[np.int64]:
+    if isinstance(duration, str):
+        duration = parse_duration(duration)
+    return np.asarray(duration).astype("timedelta64[ms]").astype(np.int64)
 
 
 class SunPath:
@@ -25,7 +31,7 @@ class SunPath:
     ----------
     start : DatetimeIndex or array_like
         The start of each interval, as a time or in milliseconds since 1970. NaT is refused.
-    duration : int or array_like
+    duration : int, timedelta, str or array_like
         The length of all intervals, or of each, in milliseconds. It is 0 for instants.
     site : Site
         Where the measurements were made.
@@ -45,7 +51,7 @@ class SunPath:
     ) -> None:
         self.site = site
         self.start = known_milliseconds(start)
-        self.duration = np.broadcast_to(np.asarray(duration, dtype=np.int64), self.start.shape)
+        self.duration = np.broadcast_to(_lengths(duration), self.start.shape)
         self._steps = np.clip((self.duration + step - 1) // step, 1, _MOST_STEPS)
         self._first = np.cumsum(self._steps) - self._steps
         self._single = bool((self._steps == 1).all())

@@ -2,7 +2,7 @@
 
 import subprocess
 import sys
-from datetime import datetime, timedelta, timezone
+from datetime import UTC, datetime, timedelta, timezone
 from pathlib import Path
 
 import numpy as np
@@ -63,6 +63,7 @@ def test_the_sun_is_where_noaa_has_it(mixed):
     [
         pd.Timestamp("2025-06-21 12:00", tz="Europe/Madrid"),
         pd.Timestamp("2025-06-21 10:00"),
+        [pd.Timestamp("2025-06-21 12:00+02:00"), datetime(2025, 6, 21, 10, tzinfo=UTC)],
         datetime(2025, 6, 21, 7, tzinfo=timezone(timedelta(hours=-3))),
         pd.DatetimeIndex(["2025-06-21 10:00"] * 2),
         pd.DatetimeIndex(["2025-06-21 19:00"], tz="Asia/Tokyo").as_unit("s"),
@@ -73,7 +74,9 @@ def test_any_form_of_one_time_gives_the_same_sun(time):
     assert np.asarray(solar_position(time, 39.5, -0.4).zenith) == pytest.approx(30.6047, abs=1e-4)
 
 
-@pytest.mark.parametrize("time", [pd.NaT, np.datetime64("NaT", "s"), pd.DatetimeIndex([None], tz="UTC")])
+@pytest.mark.parametrize(
+    "time", [pd.NaT, [pd.NaT], np.datetime64("NaT", "s"), pd.DatetimeIndex([None], tz="UTC")]
+)
 def test_a_missing_time_gives_nan_or_is_refused(time):
     for algorithm in ("psa", "spa"):
         sun = solar_position(time, 40, 0, algorithm)
@@ -83,6 +86,11 @@ def test_a_missing_time_gives_nan_or_is_refused(time):
     for needs_a_time in (lambda: processing.solar_day(time, 0), lambda: SunPath(time, 0, ALAMOSA)):
         with pytest.raises(InputError, match="NaT"):
             needs_a_time()
+
+
+@pytest.mark.parametrize("minute", [60_000, 60_000.0, "1min", pd.Timedelta("1min"), np.timedelta64(1, "m")])
+def test_any_form_of_an_intervals_length_is_the_same(mixed, minute):
+    assert set(SunPath(mixed.index, minute, PENN_STATE).duration.tolist()) == {60_000}
 
 
 def test_a_missing_value_spoils_only_itself():
@@ -151,6 +159,7 @@ def test_quality_control_fails_what_pvanalytics_fails(clear):
     assert (~closes).sum() >= 60
     assert_series_equal(flags.dni_failed_tests.str.contains("closure"), ~closes, check_names=False)
     assert set(flags.dni_qc[~closes]) == {"failed"}
+    assert_frame_equal(judge({"ghi": clear.ghi}, ALAMOSA), judge(clear.ghi, ALAMOSA))
     assert judge(clear.ghi, ALAMOSA).columns.tolist() == ["ghi_qc", "ghi_failed_tests", "ghi_warnings"]
 
 
