@@ -26,10 +26,7 @@ def _rows(path: Path) -> tuple[list[str], list[tuple[int, list[float]]]]:
     rows = []
     for number, line in lines[first:]:
         cells = [cell for cell in text.split(line, delimiter) if cell]
-        try:
-            row = [float(cell.removesuffix("°").replace(",", ".").replace("−", "-")) for cell in cells]
-        except ValueError:
-            row = [math.nan]
+        row = [text.number_or_nan(cell.removesuffix("°")) for cell in cells]
         if not all(map(math.isfinite, row)):
             raise InputError(
                 f"{path}, line {number}: {text.shorten(line.strip())!r} is not a row of plain numbers"

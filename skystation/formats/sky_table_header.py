@@ -7,6 +7,7 @@ from pathlib import Path
 
 from skystation.errors import InputError
 from skystation.formats import text
+from skystation.formats.tables.layout import Column, find_column
 from skystation.processing.sky import patches
 
 _SUN = r"(?:sun|solar) ?"
@@ -80,12 +81,10 @@ def find_header(lines: Sequence[str], chosen: Mapping[str, str], path: Path) -> 
 def _read(number: int, delimiter: str, names: list[str], chosen: Mapping[str, str]) -> Header:
     columns = {}
     numbered = {}
-    lowered = [name.lower() for name in names]
+    described = list(map(Column, names)) if chosen else []
     for role, name in chosen.items():
-        if name.lower() in lowered:
-            columns[role] = lowered.index(name.lower())
-        elif name.isdecimal() and len(name) < 6 and 1 <= int(name) <= len(names):
-            columns[role] = int(name) - 1
+        if found := find_column(described, name):
+            columns[role] = found[0]
     taken = set(columns.values())
     for index, words in enumerate(map(_words, names)):
         if patch := _PATCH.fullmatch(words):
