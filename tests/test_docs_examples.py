@@ -62,7 +62,7 @@ def test_sql(page, recorded):
 
 def test_the_commands_on_exports_and_the_log_book(tmp_path, monkeypatch, cli):
     monkeypatch.chdir(record(tmp_path).parent)
-    monkeypatch.setattr(skystation.times, "now", iter(range(1_775_000_000_000, 2**62, 100)).__next__)
+    monkeypatch.setattr(skystation.times, "now", iter(range(1_775_000_000_000, 2**62, 1000)).__next__)
     for line in "".join(examples(ROOT / "docs/export.md", "sh")).splitlines():
         result = cli(*shlex.split(line, comments=True)[1:])
         assert result.status == 0, (line, result.err)
