@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from skystation.arrays import Floats, Times
 from skystation.errors import InputError
 from skystation.model import Site
+from skystation.processing.civil_date import civil_date
 from skystation.processing.sky import patches
 from skystation.processing.sky.layout import Layout, scanner_layout
 from skystation.processing.statistics import Series
@@ -50,6 +51,7 @@ class Call:
         self._shortest = shortest
         self._longest = longest
         self._index: Any = None
+        self._site = Site(latitude=0, longitude=0)
         self._layout: Layout | None = None
         #: A caller who builds a `SunPath` works in arrays, and gets records back.
         self.keeps_records = any(isinstance(value, SunPath) for value in bound.arguments.values())
@@ -65,10 +67,12 @@ class Call:
         if kind is int and isinstance(value, str | timedelta | np.timedelta64):
             return _length(name, value)
         if kind is Site:
-            return _site(value)
+            self._site = _site(value)
+            return self._site
         if kind is SunPath and not isinstance(value, SunPath):
+            self._site = _site(value)
             start = _rising_times("the measurements", self._index)
-            return SunPath(start, self._interval("the measurements", self._index, start), _site(value))
+            return SunPath(start, self._interval("the measurements", self._index, start), self._site)
         if kind == Mapping[str, Floats]:
             value = pd.DataFrame(value)
         if not isinstance(value, pd.Series | pd.DataFrame | pd.Index):
@@ -170,7 +174,7 @@ class Call:
             {name: _COLUMN_TYPES[field] for name, field in fields.items() if field in _COLUMN_TYPES}
         )
         if "day" in frame:
-            dates = frame.pop("day").to_numpy(np.int64).astype("datetime64[D]")
+            dates = np.array([civil_date(day, self._site) for day in frame.pop("day")], "datetime64[D]")
             return frame.set_axis(pd.DatetimeIndex(dates, name="date"))
         return frame.set_axis(self._index.repeat(len(frame) // max(len(self._index), 1)))
 

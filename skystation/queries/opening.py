@@ -22,21 +22,24 @@ def open_station(
     namespace: str | None,
     images: str | os.PathLike[str] | None,
 ) -> Station:
+    """Do the work of `skystation.open`."""
     if namespace is not None and not re.fullmatch(r"[a-z_][a-z0-9_]{0,62}", namespace):
         raise InputError(f"{namespace!r} is not a namespace: it has lower-case letters, digits and _")
-    text, config, archive = os.fspath(source).removeprefix(_SQLITE_URL), None, None
+    text = os.fspath(source).removeprefix(_SQLITE_URL)
+    config = archive = None
     location: str | Path = text
     if "://" not in text:
         location = path = _file(Path(text).expanduser())
         if _is_database(path):
             archive = (path.absolute().parent.parent if _in_snapshot(path) else path.parent) / "images"
         else:
-            # A snapshot's TOML file names the live station's database, which is not what was asked for.
             config = load_config(path)
-            location, archive = config.storage.location, config.storage.images
+            location = config.storage.location
+            archive = config.storage.images
             namespace = namespace or config.storage.namespace
-            if _in_snapshot(path):
-                location, archive = path.with_name("station.db"), path.absolute().parent.parent / "images"
+            if _in_snapshot(path):  # Its TOML file names the live station's database, not the snapshot's.
+                location = path.with_name("station.db")
+                archive = path.absolute().parent.parent / "images"
     database = Database(location, namespace=namespace, read_only=True)
     try:
         return Station(database, config, timezone=timezone, images=Path(images) if images else archive)

@@ -20,18 +20,19 @@ _FREE_TEXT = ("text", "message", "note", "instrument", "author")
 
 
 def run_sql(scope: Scope, sql: str, parameters: Mapping[str, Any]) -> pd.DataFrame:
+    """Run one query, and give its times as Timestamps. See `Station.sql`."""
     connection = scope.connection
     try:
         if parameters:
             result = connection.execute(sa.text(sql), {n: _bound(scope, v) for n, v in parameters.items()})
-        else:  # so that a colon or a per cent sign is only what it says
+        else:  # Without parameters, a colon or a per cent sign is plain text.
             result = connection.exec_driver_sql(sql, execution_options={"no_parameters": True})
         names, rows = (list(result.keys()), result.all()) if result.returns_rows else ([], [])
     except exc.StatementError as error:
         if getattr(error, "connection_invalidated", False):
             raise
         raise InputError(f"the query was refused: {str(error.orig).strip().splitlines()[0]}") from None
-    # As tuples: pandas asks each row for attributes, which SQLAlchemy's rows are slow to deny.
+    # pandas reads plain tuples much faster than SQLAlchemy's rows.
     frame = pd.DataFrame.from_records(list(map(tuple, rows)), columns=names, coerce_float=True)
     for place, name in enumerate(names):
         if _holds_times(name, column := frame.iloc[:, place]):
@@ -52,7 +53,7 @@ def _bound(scope: Scope, value: Any) -> Any:
 
 
 def _holds_times(name: str, column: pd.Series) -> bool:
-    """SQLite gives times as text, which only its form tells from other text."""
+    """Whether a column holds times. SQLite gives them as text, which only its form tells from other text."""
     if isinstance(column.dtype, pd.DatetimeTZDtype):
         return True
     values = column.dropna()

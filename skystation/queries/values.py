@@ -8,7 +8,6 @@ import sqlalchemy as sa
 from numpy.typing import NDArray
 
 from skystation.queries.scope import Scope
-from skystation.queries.verdicts import SAMPLE_SHIFT
 from skystation.records import NOT_AVERAGED
 from skystation.storage.bulk import fetch_columns
 from skystation.storage.channels import Channel
@@ -21,26 +20,32 @@ from skystation.times import MINUTE
 Rows = dict[str, NDArray[Any]]
 
 FIELDS = ("tested", "failed", "warned")
+#: A sample that is left out of means counts as failed. Its own flags then stand this far up in the field.
+SAMPLE_SHIFT = 24
 _ROWS_AT_ONCE = 200_000
 
 
 def first_times(scope: Scope, table: sa.Table, channels: Collection[int]) -> dict[int, int]:
     """When each channel that has rows in the period has its first. No row is passed over twice."""
     found: dict[int, int] = {}
-    missing, position = set(channels), scope.start
+    missing = set(channels)
+    position = scope.start
     while missing:
         time = scope.during(position, scope.stop).end_of(table, table.c.channel.in_(missing))
         if time is None:
             break
         there = sa.select(table.c.channel).where(table.c.time == time, table.c.channel.in_(missing))
         found |= dict.fromkeys(scope.connection.scalars(there), time)
-        missing, position = missing - found.keys(), time + 1
+        missing -= found.keys()
+        position = time + 1
     return found
 
 
 def minute_rows(scope: Scope, channels: Sequence[Channel], *, verdicts: bool) -> Iterator[Rows]:
-    """Without `verdicts`, which take half of the time to fetch, only values that did not fail are read."""
-    row, numbers, position = minute_stats.c, [channel.id for channel in channels], scope.start
+    """The channels' means, in parts. Without `verdicts`, which double the time taken, failed ones are left out."""
+    row = minute_stats.c
+    numbers = [channel.id for channel in channels]
+    position = scope.start
     query = sa.select(row.time, row.channel, row.mean.label("value")).where(row.channel.in_(numbers))
     query = query.add_columns(*(row[name] for name in FIELDS)) if verdicts else query.where(row.failed == 0)
     while (first := scope.during(position, scope.stop).end_of(minute_stats)) is not None:
@@ -57,13 +62,14 @@ def sample_spans(scope: Scope) -> Iterator[Scope]:
 
 
 def sample_rows(scope: Scope, channels: Sequence[Channel]) -> Iterator[Rows]:
+    """The channels' samples with their `sample_verdicts`, in parts."""
     for part in sample_spans(scope):
         rows = read_samples(scope.connection, part.start, part.stop, [channel.id for channel in channels])
         yield rows | sample_verdicts(part, channels, rows)
 
 
 def sample_verdicts(scope: Scope, channels: Sequence[Channel], samples: Rows) -> Rows:
-    """The `FIELDS` of samples: those of their minute. One that means leave out has failed for its own flags."""
+    """Give each sample the `FIELDS` of its minute. One that is left out of means also fails for its own flags."""
     row = minute_stats.c
     query = sa.select(row.time, row.channel, *(row[name] for name in FIELDS))
     around = scope.during(scope.start // MINUTE * MINUTE, scope.stop).within(minute_stats)

@@ -9,10 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from skystation.processing.quality.flags import Check
 from skystation.processing.sky.quality import ScanTest, named_tests
+from skystation.queries.values import SAMPLE_SHIFT
 from skystation.records import NOT_AVERAGED, Flag
 
-#: A sample that is left out of means counts as failed. Its own flags then stand this far up in the field.
-SAMPLE_SHIFT = 24
 #: Every reason for which a value can fail, with its bit.
 TESTS = {name.lower(): check.value for name, check in Check.__members__.items()} | {
     name.lower(): flag.value << SAMPLE_SHIFT for name, flag in Flag.__members__.items() if flag & NOT_AVERAGED
@@ -27,6 +26,7 @@ def words(bits: ArrayLike, spell: Callable[[int], str]) -> Any:
 
 
 def spelt(bits: int) -> str:
+    """The names of the `TESTS` in a bit field, with spaces between."""
     return " ".join(name for name, mask in TESTS.items() if bits & mask)
 
 
@@ -37,7 +37,7 @@ def _outcomes(failed: NDArray[np.bool_], passed: NDArray[np.bool_], known: Array
 def value_columns(
     tested: NDArray[Any], failed: NDArray[Any], warned: NDArray[Any], known: ArrayLike = True
 ) -> dict[str, Any]:
-    """`qc`, `failed_tests` and `warnings`, as in the view `minutes`. `qc` is missing where not `known`."""
+    """The columns `qc`, `failed_tests` and `warnings`, as in the view `minutes`. `qc` is missing where not `known`."""
     return {
         "qc": _outcomes(failed != 0, tested & ~warned != 0, known),
         "failed_tests": words(failed, spelt),
@@ -46,7 +46,7 @@ def value_columns(
 
 
 def with_sky_verdicts(frame: pd.DataFrame) -> pd.DataFrame:
-    """`qc` and `failed_tests`, as in the view `sky_types`, in the place of the columns `tested` and `failed`."""
+    """Replace the columns `tested` and `failed` by `qc` and `failed_tests`, as in the view `sky_types`."""
     tested, failed = (frame[name].fillna(0).to_numpy(np.int64) for name in ("tested", "failed"))
     frame["tested"] = _outcomes(failed != 0, tested & ScanTest.DIFFUSE.value != 0, True)
     frame["failed"] = words(failed, named_tests)

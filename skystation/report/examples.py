@@ -55,7 +55,7 @@ def examples(period: Period) -> Iterator[list[Example]]:
 
 
 def _choose(period: Period, source: Source) -> Iterator[Example]:
-    skies = period.sound_skies(source)
+    skies = period.fits(source)
     for group, counts in enumerate(comparison.frequencies(skies.sky_type.astype(int)).reshape(3, 5)):
         if not counts.any():
             continue

@@ -21,7 +21,6 @@ from skystation.queries.core.sky_types import Source
 from skystation.queries.scope import Scope
 from skystation.report import formatting
 from skystation.report.blocks import Remark
-from skystation.results.sky_types import SkyTypeRows
 from skystation.storage.channels import Channel
 
 
@@ -56,7 +55,7 @@ class Period:
         self.sky_counts = count_skies(scope)
         self.cameras = {count.instrument for count in self.sky_counts if count.device == "camera"}
         self.backlog = logs.backlog(scope)
-        self._sound_skies: dict[Source, SkyTypeRows] = {}
+        self._fits: dict[Source, sky_types.TypeFits] = {}
 
     @cached_property
     def months(self) -> Bins:
@@ -121,13 +120,11 @@ class Period:
             source: sky_types.read_types(self.scope, source) for source in sky_types.read_sources(self.scope)
         }
 
-    def sound_skies(self, source: Source) -> SkyTypeRows:
-        """What `read_sound_skies` gives for a source."""
-        if source not in self._sound_skies:
-            self._sound_skies[source] = joined(
-                [sky_types.read_sound_skies(m, source) for m in self.by_month()]
-            )
-        return self._sound_skies[source]
+    def fits(self, source: Source) -> sky_types.TypeFits:
+        """What `read_fits` gives for a source."""
+        if source not in self._fits:
+            self._fits[source] = joined([sky_types.read_fits(m, source) for m in self.by_month()])
+        return self._fits[source]
 
     def sky_sources(self) -> dict[tuple[str, str], list[Source]]:
         """The series of each instrument and quantity."""

@@ -20,6 +20,7 @@ from skystation.results.job import Outcome
 from skystation.results.stored_minutes import StoredMinutes
 from skystation.storage.channels import Channel, read_channels
 from skystation.storage.schema.irradiance import required, result_table
+from skystation.storage.upgrade import stored_site
 from skystation.times import DAY, HOUR, MINUTE
 
 #: In the order in which one of them leads a set of partners.
@@ -73,7 +74,7 @@ class ClockCheck(DailyResult):
                 if row["channel"] == number and (number, row["time"]) not in announced
             }
             if new:
-                message = sun_timing.describe(list(new.values()))
+                message = sun_timing.describe(list(new.values()), stored_site(connection))
                 stop = max(new) + DAY
                 outcome.events.append(
                     Event(min(new), "warning", channel.instrument, "sun-mismatch", message, stop, len(new))

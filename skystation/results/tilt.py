@@ -30,7 +30,7 @@ from skystation.times import DAY, HOUR, MINUTE
 _PERIOD = 5 * MINUTE
 BANDS = ("broadband", "erythemal")
 #: The column of each model's total on the plane.
-_COLUMNS = {model: model.replace("-", "_") for model in MODELS}
+MODEL_COLUMNS = {model: model.replace("-", "_") for model in MODELS}
 
 #: Five-minute means by daylight, with one column for each model's plane total. `channel` is the tilted
 #: sensor, or for a plane that is only modelled, the horizontal one.
@@ -40,7 +40,7 @@ tilt_results = result_table(
     Column("azimuth", Double, primary_key=True),
     Column("measured", Double),
     Column("kt_prime", Double),
-    *required(Double, "zenith", "beam", "ground", *_COLUMNS.values()),
+    *required(Double, "zenith", "beam", "ground", *MODEL_COLUMNS.values()),
     *required(Integer, "count"),
     ticks=True,
 )
@@ -109,26 +109,28 @@ class TiltedPlanes(ChannelResult):
         return read_tilted(period, instruments)
 
 
-def read_tilted(period: Period, instruments: Sequence[str] = (), bands: Sequence[str] = ()) -> TiltRows:
-    """The period's rows, of these instruments and `BANDS` or of all."""
+def read_tilted(
+    period: Period, instruments: Sequence[str] = (), bands: Sequence[str] = (), conditions: Sequence[Any] = ()
+) -> TiltRows:
+    """The period's rows, of these instruments and `BANDS` or of all, that meet any further `conditions`."""
     channels = [
         channel
         for channel in read_channels(period.connection).values()
-        if (not instruments or channel.instrument in instruments) and _band_of(channel) in (bands or BANDS)
+        if (not instruments or channel.instrument in instruments) and band_of(channel) in (bands or BANDS)
     ]
     numbers = [channel.id for channel in channels]
-    query = sa.select(tilt_results).order_by(*tilt_results.primary_key)
+    query = sa.select(tilt_results).where(*conditions).order_by(*tilt_results.primary_key)
     query = query.where(span_of(tilt_results, period.start, period.stop), tilt_results.c.channel.in_(numbers))
     found: dict[str, Any] = fetch(period.connection, query)
     found["solar_zenith"] = found.pop("zenith")
-    found["modelled"] = {model: found.pop(column) for model, column in _COLUMNS.items()}
+    found["modelled"] = {model: found.pop(column) for model, column in MODEL_COLUMNS.items()}
     place = np.searchsorted(numbers, found["channel"])
-    found["band"] = np.array([_band_of(channel) for channel in channels], object)[place]
+    found["band"] = np.array([band_of(channel) for channel in channels], object)[place]
     rows: TiltRows = build_rows(TiltRows, found, channels)
     return rows
 
 
-def _band_of(channel: Channel) -> str:
+def band_of(channel: Channel) -> str:
     return "erythemal" if channel.quantity in ERYTHEMAL else "broadband"
 
 
@@ -171,7 +173,7 @@ def _model(minutes: StoredMinutes, config: Config, band: Band, channel: Channel,
         "zenith": sun.zenith,
         "beam": result.beam,
         "ground": result.ground,
-    } | {column: result.total(model) for model, column in _COLUMNS.items()}
+    } | {column: result.total(model) for model, column in MODEL_COLUMNS.items()}
     usable = np.isfinite(own.value) & np.isfinite(result.beam) & (sun.daylight > 0)
     time, index, count = np.unique(
         bin_start(own.time, own.duration, _PERIOD)[usable], return_inverse=True, return_counts=True

@@ -95,7 +95,7 @@ class Record:
         if not self.columns:
             raise InputError(f"{self.name}: no column holds irradiance; name one with --column ghi=NAME")
         if suspect := [check for check in sun_timing.check_clock(self.values, self.sun) if check.shift]:
-            self.notes.append(sun_timing.describe(suspect))
+            self.notes.append(sun_timing.describe(suspect, self.sun.site))
 
     def _correct(self, quantity: str, width_over_radius: float) -> None:
         if quantity not in self.values:

@@ -7,6 +7,7 @@ import numpy as np
 from skystation.errors import InputError
 from skystation.operations.on_files.record import Record, Table, from_rows, stamps
 from skystation.processing import uv
+from skystation.processing.civil_date import civil_date
 from skystation.processing.quality.flags import Flags
 from skystation.processing.statistics import Series
 from skystation.processing.tilt import planes
@@ -14,7 +15,6 @@ from skystation.processing.tilt.evaluation import clearness, evaluate
 from skystation.processing.tilt.models import UNCONFIRMED
 from skystation.processing.tilt.planes import Plane, Transposed
 from skystation.quantities import ERYTHEMAL
-from skystation.times import DAY, iso
 
 _ROWS_AT_ONCE = 10_000
 
@@ -129,7 +129,15 @@ class Tilter:
                 total = np.where(failed, np.nan, result.total(model))
                 sources.append(("uver_tilted", plane, model, Series(sun.start, sun.duration, total)))
         listed = [
-            (iso(day * DAY)[:10], quantity, *angles, model, round(dose, 1), *np.round(rest, 3), _note(model))
+            (
+                str(civil_date(day, sun.site)),
+                quantity,
+                *angles,
+                model,
+                round(dose, 1),
+                *np.round(rest, 3),
+                _note(model),
+            )
             for quantity, angles, model, series in sources
             for day, dose, *rest in uv.daily_doses(
                 series, sun.site, record.settings.uv.max_pause, record.settings.qc.sun

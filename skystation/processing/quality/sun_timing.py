@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from skystation.arrays import Floats
+from skystation.model import Site
 from skystation.processing._pandas import pandas_aware
+from skystation.processing.civil_date import civil_date
 from skystation.processing.statistics import Integers
 from skystation.processing.sun import solar_day, solar_midnight, solar_position
 from skystation.processing.sun_path import SunPath
-from skystation.times import DAY, HOUR, MINUTE, iso
+from skystation.times import DAY, HOUR, MINUTE
 
 #: Stored with results. Raise it when a change here alters any of them.
 VERSION = 1
@@ -137,8 +139,8 @@ def _daylight_shift(start: Integers, duration: Integers, cosines: _Cosines) -> i
     return int(fitting[np.abs(fitting).argmin()]) if len(fitting) else 0
 
 
-def describe(suspect: list[ClockCheck]) -> str:
-    """Word a warning about days whose `shift` is not 0."""
+def describe(suspect: list[ClockCheck], site: Site | None = None) -> str:
+    """Word a warning about days whose `shift` is not 0. With a `site`, their dates are its civil ones."""
     measured = [check for check in suspect if check.evidence == "closure"]
     if measured:
         size = "about"
@@ -146,7 +148,8 @@ def describe(suspect: list[ClockCheck]) -> str:
     else:
         size = "at least"
         shift = max((check.shift for check in suspect), key=abs)
-    first, last = (iso(check.day * DAY)[:10] for check in (suspect[0], suspect[-1]))
+    site = site or Site(latitude=0, longitude=0)
+    first, last = (civil_date(check.day, site) for check in (suspect[0], suspect[-1]))
     when = f"on {first}" if len(suspect) == 1 else f"on {len(suspect)} days from {first} to {last}"
     return (
         f"{when} the stamps are {size} {abs(shift) // MINUTE} min {'ahead of' if shift > 0 else 'behind'} "

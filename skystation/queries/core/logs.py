@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from skystation.queries.scope import Names, Scope, among, as_list, chosen
-from skystation.results import load_table
 from skystation.storage import notes as log_book
 from skystation.storage.schema.core import event_log, jobs
 
@@ -57,12 +56,6 @@ def backlog(scope: Scope) -> Counter[tuple[str, bool]]:
     for kind, state, count in scope.connection.execute(query):
         found[kind, state == "failed"] += count
     return found
-
-
-def days_with_a_wrong_clock(scope: Scope) -> list[int]:
-    """The midnights that begin the solar days whose time stamps do not follow the sun."""
-    checks = load_table("clock-checks").read(scope)
-    return sorted(set(checks.time[checks.minutes_ahead != 0].tolist()))
 
 
 def rows_in_view(scope: Scope, view: str) -> int:

@@ -7,7 +7,9 @@ import sqlalchemy as sa
 
 from skystation import times
 from skystation.arrays import Counts, Floats, Times
+from skystation.queries.core.rows import rows_where
 from skystation.queries.scope import Scope
+from skystation.queries.values import Rows, sample_verdicts
 from skystation.records import NOT_AVERAGED
 from skystation.storage.bulk import fetch_columns
 from skystation.storage.channels import Channel
@@ -38,40 +40,37 @@ def measured_channels(scope: Scope) -> list[Channel]:
 def minute_values(scope: Scope, channels: list[Channel]) -> list[CheckedValues]:
     """The means of each channel."""
     row = minute_stats.c
-    query = sa.select(row.channel, row.time, row.mean, row.failed, row.warned).order_by(row.time)
+    query = sa.select(row.channel, row.time, row.mean.label("value"), row.failed, row.warned).order_by(
+        row.time
+    )
     query = query.where(scope.within(minute_stats), row.channel.in_([channel.id for channel in channels]))
-    number, *columns = fetch_columns(scope.connection, query.where(row.mean.is_not(None))).values()
-    return [CheckedValues(*(column[number == channel.id] for column in columns)) for channel in channels]
+    return _by_channel(fetch_columns(scope.connection, query.where(row.mean.is_not(None))), channels)
 
 
 def sample_values(scope: Scope, channels: list[Channel]) -> list[CheckedValues]:
     """The sound samples of each channel, with the verdicts of their minutes where those have been worked out."""
-    time, number, value = _sound_samples(scope)
-    found = []
-    whole_minutes = scope.during(scope.start - scope.start % times.MINUTE, scope.stop)
-    for channel, minutes in zip(channels, minute_values(whole_minutes, channels), strict=True):
-        own = number == channel.id
-        minute = time[own] - time[own] % times.MINUTE
-        judged = np.isin(minute, minutes.time)
-        place = np.searchsorted(minutes.time, minute[judged])
-        failed, warned = np.zeros((2, len(minute)), np.int64)
-        failed[judged], warned[judged] = minutes.failed[place], minutes.warned[place]
-        found.append(CheckedValues(time[own], value[own], failed, warned))
-    return found
+    rows = _sound_samples(scope)
+    rows |= sample_verdicts(scope, channels, rows)
+    return _by_channel(rows, channels)
 
 
 def latest_readings(scope: Scope) -> dict[Channel, float]:
     """The last sound sample of each channel that has one in the period."""
-    _, number, value = _sound_samples(scope)
-    channels = {channel.id: channel for channel in scope.channels}
-    return dict(zip(map(channels.__getitem__, number.tolist()), value.tolist(), strict=True))
+    rows = _sound_samples(scope)
+    latest = dict(zip(rows["channel"].tolist(), rows["value"].tolist(), strict=True))
+    return {channel: latest[channel.id] for channel in scope.channels if channel.id in latest}
 
 
-def _sound_samples(scope: Scope) -> tuple[Times, Counts, Floats]:
-    """The time, channel and value of the samples that count towards a mean."""
+def _sound_samples(scope: Scope) -> Rows:
+    """The samples that count towards a mean."""
     rows = read_samples(scope.connection, scope.start, scope.stop)
     sound = np.isfinite(rows["value"]) & (rows["flags"] & int(NOT_AVERAGED) == 0)
-    return rows["time"][sound], rows["channel"][sound], rows["value"][sound]
+    return {name: column[sound] for name, column in rows.items()}
+
+
+def _by_channel(rows: Rows, channels: list[Channel]) -> list[CheckedValues]:
+    every = CheckedValues(*(rows[name] for name in CheckedValues._fields))
+    return [rows_where(every, rows["channel"] == channel.id) for channel in channels]
 
 
 def sampled_ends(scope: Scope) -> tuple[int, int] | None:

@@ -8,11 +8,10 @@ import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from skystation.arrays import Times
+from skystation.arrays import Floats, Times
 from skystation.processing.sky.result import REGIONS, headline_rank
-from skystation.queries.core.rows import rows_where
 from skystation.queries.scope import Scope
-from skystation.results.sky_types import SkyTypeRows, read_sky_types
+from skystation.results.sky_types import read_sky_types
 from skystation.storage.bulk import fetch_columns
 from skystation.storage.schema.sky import sky_checks, sky_results
 
@@ -36,6 +35,17 @@ class TypeSeries(NamedTuple):
     left: NDArray[np.int8]
     right: NDArray[np.int8]
     failed: NDArray[np.int8]
+
+
+class TypeFits(NamedTuple):
+    """The columns of `SkyTypeRows` that say how well each sky's type fits, and where the sun stood."""
+
+    time: Times
+    sky_type: Floats
+    misfit: Floats
+    fits: Floats
+    solar_azimuth: Floats
+    solar_elevation: Floats
 
 
 class Answer(NamedTuple):
@@ -73,10 +83,11 @@ def read_types(scope: Scope, source: Source) -> TypeSeries:
     return TypeSeries(time, *(column.astype(np.int8) for column in others))
 
 
-def read_sound_skies(scope: Scope, source: Source) -> SkyTypeRows:
-    """A source's rows for the whole skies that have a type and did not fail quality control."""
+def read_fits(scope: Scope, source: Source) -> TypeFits:
+    """A source's fits to the whole skies that have a type and did not fail quality control."""
     rows = read_sky_types(scope, [source.instrument], [source.quantity], [source.method], ["whole"], False)
-    return rows_where(rows, np.isfinite(rows.sky_type))
+    typed = np.isfinite(rows.sky_type)
+    return TypeFits(*(getattr(rows, name)[typed] for name in TypeFits._fields))
 
 
 def read_answers(scope: Scope, instruments: list[str]) -> dict[tuple[int, str], list[Answer]]:

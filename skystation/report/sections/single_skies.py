@@ -34,6 +34,7 @@ def _none(period: Period) -> Remark:
 
 
 def _functions(sky: Example) -> tuple[MeasuredFunction, MeasuredFunction] | None:
+    """The gradation and the indicatrix as ``rgi`` reads them; None if too little of the sky is usable."""
     if sky.picture is None:
         return Curves(sky.layout, np.array(sky.sun[:1]), np.array(sky.sun[1:])).functions(sky.values[None])
     grid = sky_grid(sky.picture, sky.sun)

@@ -51,7 +51,7 @@ def frequencies(period: Period) -> Iterator[Block]:
         if not np.any(list(counts.values())):
             yield Remark(f"No data from {subject}. {accounts}", "missing")
             continue
-        if misfits := np.count_nonzero(period.sound_skies(sources[0]).fits == 0):
+        if misfits := np.count_nonzero(period.fits(sources[0]).fits == 0):
             accounts += f" Counted under the nearest type: {misfits:,} that no standard type fits."
         yield Plot(
             formatting.slug("sky-types", instrument, quantity),

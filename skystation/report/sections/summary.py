@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from skystation import __version__, times
+from skystation.queries import results
 from skystation.queries.core import days, logs
 from skystation.queries.scope import Scope
 from skystation.queries.staleness import outdated_results
@@ -71,7 +72,8 @@ def _cautions(period: Period) -> Iterator[Remark]:
                 f"({', '.join(sorted(kinds))}) {'is' if total == 1 else 'are'} {cure}.",
                 "caution",
             )
-    if midnights := logs.days_with_a_wrong_clock(period.scope):
+    checks = results.read(period.scope, "clock-checks")
+    if midnights := sorted(set(checks.time[checks.minutes_ahead != 0].tolist())):
         first, last = (days.date_at(period.config.site, time) for time in (midnights[0], midnights[-1]))
         when = first if first == last else f"between {first} and {last}"
         yield Remark(

@@ -1,7 +1,6 @@
 """Modelled against measured tilted planes, with each model's MBD, MAD and RMSD."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,13 +9,12 @@ from skystation.figures.tilt import MOST_POINTS, errors_figure, model_label, sca
 from skystation.processing.tilt.evaluation import CLEAR_ABOVE, MAX_ZENITH, Score, evaluate
 from skystation.processing.tilt.models import MODELS, UNCONFIRMED
 from skystation.quantities import TILTED
-from skystation.queries import results
-from skystation.queries.core.rows import joined, rows_where
+from skystation.queries.core.planes import StoredPlane, list_planes, read_plane
+from skystation.queries.core.rows import joined
 from skystation.report import formatting
 from skystation.report.blocks import Block, Cell, Column, Data, Plot, Remark, Table
 from skystation.report.period import Period
-from skystation.results.tilt import BANDS, TiltRows
-from skystation.storage.channels import Channel
+from skystation.results.tilt import BANDS, band_of
 
 _PLANES = 6
 _MEASURES = ("mbd", "mad", "rmsd")
@@ -28,43 +26,24 @@ _ERYTHEMAL = (
 )
 
 
-@dataclass
-class _Plane:
-    label: str
-    channel: Channel
-    tilt: float
-    azimuth: float
-    rows: TiltRows
-
-
 @dataclass(frozen=True)
 class _Judged:
-    plane: _Plane
+    label: str
+    plane: StoredPlane
     scores: list[Score]
     #: The model with the least RMSD for all skies, with the measured values and its own.
     best: tuple[str, np.ndarray, np.ndarray]
 
 
-def _planes(period: Period) -> dict[tuple[str, bool], list[_Plane]]:
-    """The planes by band, and by whether they are measured."""
-    parts = defaultdict(list)
-    for month in period.by_month():
-        rows = results.read_tilted(month)
-        keys, place = np.unique(np.c_[rows.tilt, rows.azimuth, rows.channel], axis=0, return_inverse=True)
-        for number, key in enumerate(keys.tolist()):
-            parts[tuple(key)].append(rows_where(rows, place == number))
-    found: dict[tuple[str, bool], list[_Plane]] = defaultdict(list)
-    for tilt, azimuth, number in sorted(parts):
-        rows = joined(parts.pop((tilt, azimuth, number)))
-        channel = period.channels[int(number)]
-        plane = _Plane(formatting.plane(tilt, azimuth), channel, tilt, azimuth, rows)
-        found[rows.band[0], channel.quantity in TILTED].append(plane)
-    for planes in found.values():
-        if len({plane.label for plane in planes}) < len(planes):
-            for plane in planes:
-                names = [plane.label, plane.channel.instrument, period.interval(plane.channel)]
-                plane.label = ", ".join(filter(None, names))
-    return found
+def _labelled(period: Period, planes: list[StoredPlane]) -> list[tuple[str, StoredPlane]]:
+    """Each plane with a name that tells it from the others."""
+    labels = [formatting.plane(plane.tilt, plane.azimuth) for plane in planes]
+    if len(set(labels)) < len(labels):
+        labels = [
+            ", ".join(filter(None, [label, plane.channel.instrument, period.interval(plane.channel)]))
+            for label, plane in zip(labels, planes, strict=True)
+        ]
+    return list(zip(labels, planes, strict=True))
 
 
 def _why_not(period: Period) -> Remark:
@@ -83,7 +62,7 @@ def _why_not(period: Period) -> Remark:
 
 
 def tilt(period: Period) -> Iterator[Block]:
-    planes = _planes(period)
+    planes = list_planes(period.scope)
     if not planes:
         yield _why_not(period)
         return
@@ -94,32 +73,34 @@ def tilt(period: Period) -> Iterator[Block]:
         f"in % of the measured mean. The formula of {formatting.listed(UNCONFIRMED)} is unconfirmed by a second source."
     )
     for band in BANDS:
-        measured, modelled = planes[band, True], planes[band, False]
-        if band == "erythemal" and (measured or modelled):
+        own = [plane for plane in planes if band_of(plane.channel) == band]
+        if band == "erythemal" and own:
             yield Remark(_ERYTHEMAL, "caution")
-        for part, shown in formatting.in_parts(measured, _PLANES):
-            yield from _measured(band, part, shown)
-        for part, shown in formatting.in_parts(modelled, _PLANES):
-            yield _modelled(band, part, shown)
+        measured = [plane for plane in own if plane.channel.quantity in TILTED]
+        for part, shown in formatting.in_parts(_labelled(period, measured), _PLANES):
+            yield from _measured(period, band, part, dict(shown))
+        modelled = [plane for plane in own if plane.channel.quantity not in TILTED]
+        for part, shown in formatting.in_parts(_labelled(period, modelled), _PLANES):
+            yield _modelled(band, part, dict(shown))
 
 
-def _judge(plane: _Plane) -> _Judged | None:
-    rows = rows_where(plane.rows, plane.rows.solar_zenith < MAX_ZENITH)
+def _judge(period: Period, label: str, plane: StoredPlane) -> _Judged | None:
+    rows = joined([read_plane(month, plane, MAX_ZENITH) for month in period.by_month()])
     scores = evaluate(rows.modelled, rows.measured, rows.solar_zenith, rows.kt_prime)
     ranked = [score for score in scores if score.sky == "all" and np.isfinite(score.rmsd)]
     if not ranked:
         return None
     best = min(ranked, key=lambda score: score.rmsd).model
-    return _Judged(plane, scores, (best, rows.measured, rows.modelled[best]))
+    return _Judged(label, plane, scores, (best, rows.measured, rows.modelled[best]))
 
 
 def _samples(judged: _Judged, sky: str) -> int:
     return max(score.samples for score in judged.scores if score.sky == sky)
 
 
-def _measured(band: str, part: str, planes: Sequence[_Plane]) -> Iterator[Block]:
-    outcomes = [_judge(plane) for plane in planes]
-    if lacking := [plane.label for plane, result in zip(planes, outcomes, strict=True) if result is None]:
+def _measured(period: Period, band: str, part: str, planes: dict[str, StoredPlane]) -> Iterator[Block]:
+    outcomes = [_judge(period, label, plane) for label, plane in planes.items()]
+    if lacking := [label for label, result in zip(planes, outcomes, strict=True) if result is None]:
         why = f"no light was measured with the sun more than {90 - MAX_ZENITH:g}° high"
         yield Remark(f"No data for {band} {'; '.join(lacking)}: {why}.", "missing")
     judged = [result for result in outcomes if result]
@@ -127,8 +108,7 @@ def _measured(band: str, part: str, planes: Sequence[_Plane]) -> Iterator[Block]
         return
     used, clear = (sum(_samples(each, sky) for each in judged) for sky in ("all", "clear"))
     low = {
-        f"with a zenith angle of {MAX_ZENITH:g}° or more": sum(len(each.plane.rows.time) for each in judged)
-        - used
+        f"with a zenith angle of {MAX_ZENITH:g}° or more": sum(each.plane.stored for each in judged) - used
     }
     on_planes = formatting.counted(len(judged), "plane")
     accounts = f"{formatting.counted(used, 'mean')} on {on_planes}. {formatting.left_out(low)}"
@@ -141,15 +121,13 @@ def _measured(band: str, part: str, planes: Sequence[_Plane]) -> Iterator[Block]
         f"Modelled against measured {band} irradiance",
         f"On each plane, the model with the least RMSD for all skies. The line is equality"
         f"{', and colour counts the values in a cell' if binned else ''}. {accounts} {source}",
-        scatter_figure(
-            {e.plane.label: e.best for e in judged}, quantity="UVER" if band == "erythemal" else ""
-        ),
+        scatter_figure({e.label: e.best for e in judged}, quantity="UVER" if band == "erythemal" else ""),
     )
     yield Plot(
         formatting.slug("tilt-errors", band, part),
         f"The models' {band} errors",
         f"{accounts} {_CLEAR} That holds for {formatting.counted(clear, 'mean')}. {source}",
-        errors_figure({each.plane.label: each.scores for each in judged}),
+        errors_figure({each.label: each.scores for each in judged}),
     )
     for sky in ("all", "clear"):
         if own := [each for each in judged if _samples(each, sky)]:
@@ -189,13 +167,13 @@ def _errors(band: str, part: str, sky: str, judged: list[_Judged], source: str) 
     rows: list[list[Cell]] = [[model_label(model)] for model in MODELS]
     for each in judged:
         scores = [score for score in each.scores if score.sky == sky]
-        columns += [Column(m.upper(), "+z.1f" if m == "mbd" else ".1f", each.plane.label) for m in _MEASURES]
+        columns += [Column(m.upper(), "+z.1f" if m == "mbd" else ".1f", each.label) for m in _MEASURES]
         least = min(round(score.rmsd, 1) for score in scores)
         for place, (row, score) in enumerate(zip(rows, scores, strict=True)):
             row += [score.mbd, score.mad, score.rmsd]
             if round(score.rmsd, 1) == least:
                 bold.add((place, len(row) - 1))
-    counts = _counts({each.plane.label: _samples(each, sky) for each in judged})
+    counts = _counts({each.label: _samples(each, sky) for each in judged})
     return Table(
         formatting.slug("tilt-errors", band, sky, part),
         f"{band.capitalize()} errors for {sky} skies, in %",
@@ -207,13 +185,13 @@ def _errors(band: str, part: str, sky: str, judged: list[_Judged], source: str) 
     )
 
 
-def _modelled(band: str, part: str, planes: Sequence[_Plane]) -> Table:
-    counts = _counts({plane.label: len(plane.rows.time) for plane in planes})
+def _modelled(band: str, part: str, planes: dict[str, StoredPlane]) -> Table:
+    counts = _counts({label: plane.stored for label, plane in planes.items()})
     return Table(
         formatting.slug("tilt-modelled", band, part),
         f"Mean {band} irradiance on planes that are only modelled, in W/m²",
         f"With no measurement there are no errors to give. These are averages by daylight, over {counts}."
         + (" These models are unchecked in UV." if band == "erythemal" else ""),
-        [Column("Model"), *(Column(p.label, ".4f" if band == "erythemal" else ".1f") for p in planes)],
-        [(model_label(model), *(float(p.rows.modelled[model].mean()) for p in planes)) for model in MODELS],
+        [Column("Model"), *(Column(label, ".4f" if band == "erythemal" else ".1f") for label in planes)],
+        [(model_label(model), *(plane.means[model] for plane in planes.values())) for model in MODELS],
     )
