@@ -307,7 +307,10 @@ class Station:
     def completeness(
         self, start: Moment = None, end: Moment = None, *, instrument: Names = None
     ) -> pd.DataFrame:
-        """For each day and channel with records: their `count`, how many `failed`, and the day's `coverage`."""
+        """For each day and channel with records: their `count`, how many `failed`, and two shares.
+
+        `completeness` is the share of the daylight that has values, and `coverage` that of the whole day.
+        """
         with scope_of(self, start, end) as scope:
             _warn_if_stale(scope, "minutes")
             return records.completeness(scope, instrument)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 Cell = str | int | float | bool | None
 
 
-class Column(NamedTuple):
+class TableColumn(NamedTuple):
     name: str
     #: How the page formats a number, such as ",d" or ".1f". Empty for a column of text.
     form: str = ""
@@ -26,12 +26,12 @@ class Column(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     #: The stem of its file. See `formatting.slug`.
     name: str
     title: str
     caption: str
-    columns: Sequence[Column]
+    columns: Sequence[TableColumn]
     rows: Sequence[Sequence[Cell]]
     #: Cells to stress, by row and column.
     bold: frozenset[tuple[int, int]] = frozenset()
@@ -69,4 +69,4 @@ class Facts(NamedTuple):
     items: dict[str, str]
 
 
-Block = Table | Data | Plot | Remark | Facts
+ReportBlock = ReportTable | Data | Plot | Remark | Facts

@@ -18,9 +18,9 @@ from skystation.figures.output import render
 from skystation.files import make_directory, write_atomic
 from skystation.formats.csv_out import write_csv
 from skystation.queries.scope import Scope
-from skystation.report.blocks import Block, Data, Plot, Table
+from skystation.report.blocks import Data, Plot, ReportBlock, ReportTable
 from skystation.report.page import Page
-from skystation.report.period import Period
+from skystation.report.period import ReportPeriod
 from skystation.report.sections import (
     clear_sky,
     coincidence,
@@ -36,7 +36,7 @@ from skystation.storage.database import Database
 from skystation.storage.upgrade import known_revision, prepare, require_current
 
 #: Anchor, title and maker of each section.
-SECTIONS: tuple[tuple[str, str, Callable[[Period], Iterator[Block]]], ...] = (
+SECTIONS: tuple[tuple[str, str, Callable[[ReportPeriod], Iterator[ReportBlock]]], ...] = (
     ("summary", "Summary", summary.summary),
     ("records", "Records and quality control", records.records),
     ("sky-types", "Sky types", sky_types.frequencies),
@@ -83,7 +83,7 @@ def make_report(
     """
     files: dict[str, bytes] = {}
     with _database(config) as database, database.read() as connection, _drawing():
-        period = Period(config, Scope(connection, start, stop, config=config))
+        period = ReportPeriod(config, Scope(connection, start, stop, config=config))
         page = Page(config.site.name, summary.asked_for(period.scope), period.extent)
         for done, (anchor, title, blocks) in enumerate(SECTIONS):
             progress(done, len(SECTIONS))
@@ -119,10 +119,10 @@ def _drawing() -> Iterator[None]:
         yield
 
 
-def _files(block: Block, formats: Collection[str]) -> Iterator[tuple[str, bytes]]:
+def _files(block: ReportBlock, formats: Collection[str]) -> Iterator[tuple[str, bytes]]:
     if isinstance(block, Plot):
         yield from ((kind, render(block.figure, kind, _FILE_DPI)) for kind in dict.fromkeys(formats))
-    elif isinstance(block, Table | Data):
+    elif isinstance(block, ReportTable | Data):
         text = io.StringIO()
         write_csv(text, block.header, block.rows)
         yield "csv", text.getvalue().encode()

@@ -13,7 +13,7 @@ from skystation.processing.sky import comparison
 from skystation.processing.sky.layout import Layout, scanner_layout
 from skystation.queries.core.skies import find_sky, read_patches
 from skystation.queries.core.sky_types import Source
-from skystation.report.period import Period
+from skystation.report.period import ReportPeriod
 
 _HIGH_SUN = 20
 RULE = (
@@ -44,7 +44,7 @@ class Example:
     picture: SkyPicture | None
 
 
-def examples(period: Period) -> Iterator[list[Example]]:
+def examples(period: ReportPeriod) -> Iterator[list[Example]]:
     """Each instrument's examples by `RULE`, from the series that gives its headline type."""
     first_of: dict[str, Source] = {}
     for source in period.skies:
@@ -54,7 +54,7 @@ def examples(period: Period) -> Iterator[list[Example]]:
             yield chosen
 
 
-def _choose(period: Period, source: Source) -> Iterator[Example]:
+def _choose(period: ReportPeriod, source: Source) -> Iterator[Example]:
     skies = period.fits(source)
     for group, counts in enumerate(comparison.frequencies(skies.sky_type.astype(int)).reshape(3, 5)):
         if not counts.any():
@@ -82,7 +82,7 @@ def _choose(period: Period, source: Source) -> Iterator[Example]:
             )
 
 
-def _picture(period: Period, path: str | None) -> SkyPicture | None:
+def _picture(period: ReportPeriod, path: str | None) -> SkyPicture | None:
     try:
         picture = read_picture(period.config.storage.images / path) if path else None
     except (InputError, OSError):  # The database may be a copy, or far from the archive.

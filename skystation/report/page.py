@@ -9,7 +9,7 @@ import jinja2
 
 from skystation import __version__, times
 from skystation.figures.output import render
-from skystation.report.blocks import Facts, Plot, Remark, Table
+from skystation.report.blocks import Facts, Plot, Remark, ReportTable
 
 #: A longer table is cut short in the page. Its CSV file is whole.
 MOST_ROWS = 300
@@ -44,11 +44,11 @@ class Page:
     def begin(self, anchor: str, title: str) -> None:
         self._sections.append(_Section(anchor, title))
 
-    def add(self, block: Plot | Table | Remark | Facts) -> None:
+    def add(self, block: Plot | ReportTable | Remark | Facts) -> None:
         if isinstance(block, Plot):
             self.figures += 1
             shown = _figure(block) | {"number": self.figures}
-        elif isinstance(block, Table):
+        elif isinstance(block, ReportTable):
             self.tables += 1
             shown = _table(block) | {"number": self.tables}
         elif isinstance(block, Facts):
@@ -86,7 +86,7 @@ def _figure(plot: Plot) -> dict[str, Any]:
     return text | {"kind": "figure", "source": source, "width": width, "height": height}
 
 
-def _table(table: Table) -> dict[str, Any]:
+def _table(table: ReportTable) -> dict[str, Any]:
     groups = [(name, len(list(columns))) for name, columns in groupby(c.group for c in table.columns)]
     classes = []
     for place, column in enumerate(table.columns):

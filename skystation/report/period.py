@@ -41,7 +41,7 @@ def _bins(per: str, first: int, last: int) -> Bins:
     return Bins(per, np.arange(ends[0], ends[1] + 2).astype("datetime64[ms]").astype(np.int64))
 
 
-class Period:
+class ReportPeriod:
     """A report's `Scope`, with the answers that several sections need, each read once."""
 
     def __init__(self, config: Config, scope: Scope) -> None:

@@ -15,9 +15,9 @@ from skystation.config.station import StorageSettings
 from skystation.processing.sky import cie
 from skystation.queries.scope import Scope
 from skystation.report import build
-from skystation.report.blocks import Data, Plot, Table
+from skystation.report.blocks import Data, Plot, ReportTable
 from skystation.report.examples import examples
-from skystation.report.period import Period
+from skystation.report.period import ReportPeriod
 from skystation.report.sections import single_skies
 from skystation.simulator.sky import SimulatedSky
 from skystation.storage.calibrations import add_calibration
@@ -71,7 +71,7 @@ def blocks(config, section, start=times.BEGINNING, stop=times.END):
     """A section's blocks, with nothing rendered."""
     make = next(make for anchor, _, make in build.SECTIONS if anchor == section)
     with open_database(config, read_only=True) as database, database.read() as connection:
-        return list(make(Period(config, Scope(connection, start, stop))))
+        return list(make(ReportPeriod(config, Scope(connection, start, stop))))
 
 
 def whole_skies(view):
@@ -131,7 +131,7 @@ def test_calibrations_are_those_of_the_period(config, page):
         ("from 2025-06-01 01:00", "operator: <b>by the sun</b>"),
     ]
     early = blocks(config, "summary", START + 2 * times.HOUR, START + times.DAY)
-    tables = {block.name: block for block in early if isinstance(block, Table)}
+    tables = {block.name: block for block in early if isinstance(block, ReportTable)}
     assert [row[2] for row in tables["calibrations"].rows if row[0] == CAMERA] == ["to 2025-06-01 01:00"]
     assert "log-book" not in tables
 
@@ -224,7 +224,7 @@ def test_examples_follow_the_stated_rule_and_show_the_stored_groups(config, view
         view("sky_quality").query("quantity == 'luminance'").set_index(["instrument", "time"]).sun_elevation
     )
     with open_database(config, read_only=True) as database, database.read() as connection:
-        period = Period(config, Scope(connection))
+        period = ReportPeriod(config, Scope(connection))
         chosen = [sky for each in examples(period) for sky in each]
     assert len(chosen) == 5
     for sky in chosen:

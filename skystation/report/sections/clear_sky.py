@@ -22,8 +22,8 @@ from skystation.processing.sun_path import SunPath
 from skystation.queries import results
 from skystation.queries.core.rows import rows_where
 from skystation.report import formatting
-from skystation.report.blocks import Block, Cell, Column, Data, Plot, Remark, Table
-from skystation.report.period import Period
+from skystation.report.blocks import Cell, Data, Plot, Remark, ReportBlock, ReportTable, TableColumn
+from skystation.report.period import ReportPeriod
 from skystation.results import load
 from skystation.results.clear_hours import ClearHourRows
 from skystation.storage.channels import Channel
@@ -34,7 +34,7 @@ _LEFT_OUT = (
 )
 
 
-def clear_sky(period: Period) -> Iterator[Block]:
+def clear_sky(period: ReportPeriod) -> Iterator[ReportBlock]:
     hours = _daylight_hours(period)
     if len(hours.time):
         yield Remark(
@@ -56,7 +56,7 @@ def clear_sky(period: Period) -> Iterator[Block]:
         yield period.missing(why, ("minutes", "clear-minutes", "clear-hours"))
 
 
-def _daylight_hours(period: Period) -> ClearHourRows:
+def _daylight_hours(period: ReportPeriod) -> ClearHourRows:
     """The hours with any daylight, of the solar days whose noon is in the period."""
     scope = period.scope
     hours = results.read_clear_hours(scope.during(scope.start - times.DAY, scope.stop + times.DAY))
@@ -90,7 +90,7 @@ def _month(name: str, days: _Days) -> tuple[Cell, ...]:
 class _Sensor:
     """The blocks of one DNI sensor, from its hours of daylight."""
 
-    def __init__(self, period: Period, channel: Channel, hours: ClearHourRows) -> None:
+    def __init__(self, period: ReportPeriod, channel: Channel, hours: ClearHourRows) -> None:
         self._period = period
         self._channel = channel
         self._hours = hours
@@ -122,7 +122,7 @@ class _Sensor:
         dark = sun.daylight.reshape(starts.shape) == 0
         return np.asarray((np.isin(starts, self._hours.time) | dark).all(axis=1))
 
-    def days(self) -> Iterator[Block]:
+    def days(self) -> Iterator[ReportBlock]:
         whole = self._whole_days()
         rows = np.flatnonzero(whole) if whole.any() else np.arange(len(whole))
         eligible = len(rows)
@@ -163,7 +163,7 @@ class _Sensor:
             period.day_of(self._channel, day),
         )
 
-    def calendar(self) -> Iterator[Block]:
+    def calendar(self) -> Iterator[ReportBlock]:
         days = self._days
         total = int(days.hours.sum())
         clear = int(days.clear.sum())
@@ -180,16 +180,16 @@ class _Sensor:
             )
         month = days.date.astype("datetime64[M]").astype(str)
         rows = [_month(name, rows_where(days, month == name)) for name in np.unique(month).tolist()]
-        yield Table(
+        yield ReportTable(
             f"clear-hours-{self._key}",
             f"Clear hours by month from {self._name}",
             f"{accounts} A and B are the medians of the days with a fit of their own.",
             [
-                Column("Month"),
-                *(Column(name, ",d") for name in ("Days", "Daylight hours", "Clear hours")),
-                Column("Clear (%)", ".1f"),
-                Column("Fitted days", ",d"),
-                *(Column(name, ".3f") for name in "AB"),
+                TableColumn("Month"),
+                *(TableColumn(name, ",d") for name in ("Days", "Daylight hours", "Clear hours")),
+                TableColumn("Clear (%)", ".1f"),
+                TableColumn("Fitted days", ",d"),
+                *(TableColumn(name, ".3f") for name in "AB"),
             ],
             [*rows, _month("All", days)] if len(rows) > 1 else rows,
         )
@@ -200,7 +200,7 @@ class _Sensor:
             list(zip(*(column.tolist() for column in columns), strict=True)),
         )
 
-    def pairs(self) -> Iterator[Block]:
+    def pairs(self) -> Iterator[ReportBlock]:
         fitted = self._days.fitted
         if not fitted.any():
             why = "no day had three clear hours and a fit within the bounds"
@@ -221,7 +221,7 @@ class _Sensor:
             ),
         )
 
-    def agreement(self) -> Iterator[Block]:
+    def agreement(self) -> Iterator[ReportBlock]:
         table = minutes.compare(self._hours.clear, self._hours.clear_minutes)
         total = sum(row.hours for row in table)
         if not total:
@@ -239,13 +239,13 @@ class _Sensor:
         name = f"reno-hansen-{self._key}"
         title = f"Clear hours from {self._name} against clear minutes"
         yield Plot(name, title, caption, agreement_figure(table))
-        yield Table(
+        yield ReportTable(
             name,
             title,
             caption,
             [
-                *(Column("Clear minutes"), Column("Hours", ",d")),
-                *(Column("Called clear (%)", ".1f"), Column("At Seville, 2014 (%)", "d")),
+                *(TableColumn("Clear minutes"), TableColumn("Hours", ",d")),
+                *(TableColumn("Called clear (%)", ".1f"), TableColumn("At Seville, 2014 (%)", "d")),
             ],
             [
                 (f"{r.fewest} to {r.most}" if r.most else "0", r.hours, r.percent, r.paper_percent)

@@ -11,8 +11,8 @@ from skystation.figures.sky_types import Coincidence, coincidence_figure
 from skystation.operations.compare import Comparison, compare_series
 from skystation.processing.sky import comparison
 from skystation.report import formatting
-from skystation.report.blocks import Block, Cell, Column, Data, Plot, Remark, Table
-from skystation.report.period import Period
+from skystation.report.blocks import Cell, Data, Plot, Remark, ReportBlock, ReportTable, TableColumn
+from skystation.report.period import ReportPeriod
 
 _SCANNER_PAIRS = ({"nl", "rzl"}, {"nl", "rgi"}, {"rzl", "rgi"})
 _CAMERA_PAIRS = ({"rgi", "rmse"},)
@@ -22,7 +22,7 @@ _READING = (
 )
 
 
-def _compare_all(period: Period) -> Iterator[Comparison]:
+def _compare_all(period: ReportPeriod) -> Iterator[Comparison]:
     """Every two series that differ in only one of instrument, quantity and method, and share a usable sky."""
     for pair in combinations(period.skies, 2):
         if sum(mine != theirs for mine, theirs in zip(*pair, strict=True)) == 1:
@@ -30,7 +30,7 @@ def _compare_all(period: Period) -> Iterator[Comparison]:
                 yield compare_series(pair, [period.skies[source]._asdict() for source in pair])
 
 
-def coincidence(period: Period) -> Iterator[Block]:
+def coincidence(period: ReportPeriod) -> Iterator[ReportBlock]:
     pairs = list(_compare_all(period))
     if not pairs:
         why = "no sky was given a type in two ways without having failed quality control"
@@ -70,7 +70,7 @@ def _accounts(shown: Sequence[Comparison]) -> str:
     return f"Left out: {formatting.listed(parts)}." if parts else "None was left out."
 
 
-def _methods(period: Period, compared: list[Comparison]) -> Iterator[Block]:
+def _methods(period: ReportPeriod, compared: list[Comparison]) -> Iterator[ReportBlock]:
     if not compared:
         yield Remark("No data between methods: no sky has a type from two of them.", "missing")
     for instrument, quantity in period.sky_sources():
@@ -93,7 +93,7 @@ def _axes(compared: Comparison, form: str) -> tuple[str, str]:
     return form.format(compared.sources[0]), form.format(compared.sources[1])
 
 
-def _quantities(compared: list[Comparison]) -> Iterator[Block]:
+def _quantities(compared: list[Comparison]) -> Iterator[ReportBlock]:
     if not compared:
         yield Remark("No data for luminance against radiance: no sky has a type from both.", "missing")
     for instrument in dict.fromkeys(each.sources[0].instrument for each in compared):
@@ -109,7 +109,7 @@ def _quantities(compared: list[Comparison]) -> Iterator[Block]:
         )
 
 
-def _instruments(compared: list[Comparison]) -> Iterator[Block]:
+def _instruments(compared: list[Comparison]) -> Iterator[ReportBlock]:
     if not compared:
         why = "no two instruments gave a usable sky within five minutes of each other"
         yield Remark(f"No data for camera against scanner: {why}.", "missing")
@@ -127,7 +127,7 @@ def _instruments(compared: list[Comparison]) -> Iterator[Block]:
         )
 
 
-def _table(compared: list[Comparison]) -> Table:
+def _table(compared: list[Comparison]) -> ReportTable:
     rows: list[tuple[Cell, ...]] = []
     for each in compared:
         total = int(each.matrix.sum())
@@ -136,14 +136,22 @@ def _table(compared: list[Comparison]) -> Table:
         names = (a if a == b else f"{a} and {b}" for a, b in zip(*each.sources, strict=True))
         shares = (formatting.percent(count, total) for count in (*within, same_group))
         rows.append((*names, total, *shares, each.failed_qc, each.unclassified))
-    return Table(
+    return ReportTable(
         "agreement",
         "Agreement of every two series",
         f"Whole skies, also for the pairs that are not drawn. After {formatting.GARCIA}, and {formatting.RAMIREZ}.",
         [
-            *(Column("Instrument"), Column("Quantity"), Column("Method"), Column("Skies", ",d")),
-            *(Column(name, ".1f", "Agreement (%)") for name in ("Exact", "Within 1", "Within 2", "Group")),
-            *(Column(name, ",d", "Left out") for name in ("Failed", "No type")),
+            *(
+                TableColumn("Instrument"),
+                TableColumn("Quantity"),
+                TableColumn("Method"),
+                TableColumn("Skies", ",d"),
+            ),
+            *(
+                TableColumn(name, ".1f", "Agreement (%)")
+                for name in ("Exact", "Within 1", "Within 2", "Group")
+            ),
+            *(TableColumn(name, ",d", "Left out") for name in ("Failed", "No type")),
         ],
         rows,
     )

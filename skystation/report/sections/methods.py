@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from skystation.queries.provenance import methods_used
 from skystation.report import formatting
-from skystation.report.blocks import Block, Column, Facts, Table
-from skystation.report.period import Period
+from skystation.report.blocks import Facts, ReportBlock, ReportTable, TableColumn
+from skystation.report.period import ReportPeriod
 
 _SOURCES = {
     formatting.GARCIA: "The sky characterization according to the CIE Standard General Sky: comparative analysis of "
@@ -20,7 +20,7 @@ _SOURCES = {
 }
 
 
-def methods(period: Period) -> Iterator[Block]:
+def methods(period: ReportPeriod) -> Iterator[ReportBlock]:
     """The table of the methods that made the period's results, and the list of sources."""
     uses = methods_used(period.scope)
     used = [
@@ -28,12 +28,12 @@ def methods(period: Period) -> Iterator[Block]:
         for use in sorted(uses, key=lambda use: (use.instrument, use.method.name))
     ]
     if used:
-        yield Table(
+        yield ReportTable(
             "methods",
             "Methods and their settings",
             "As stored with the results. A method that appears twice was changed, and the period has not been "
             "reprocessed since. skystation's manual lists where each departs from its source.",
-            [Column("Method"), Column("Version", "d"), Column("Settings")],
+            [TableColumn("Method"), TableColumn("Version", "d"), TableColumn("Settings")],
             [(name, version, formatting.settings(parameters)) for name, version, parameters in used],
         )
     yield Facts(_SOURCES)

@@ -15,8 +15,8 @@ from skystation.processing.sky import quality
 from skystation.quantities import BROADBAND, ERYTHEMAL, UNITS
 from skystation.queries.core.tallies import Tally, minute_tallies, sky_tally
 from skystation.report import formatting
-from skystation.report.blocks import Block, Cell, Column, Data, Plot, Remark, Table
-from skystation.report.period import Bins, Period
+from skystation.report.blocks import Cell, Data, Plot, Remark, ReportBlock, ReportTable, TableColumn
+from skystation.report.period import Bins, ReportPeriod
 
 _OUTCOMES = ("passed", "untested", "failed")
 _PANELS = 12
@@ -25,7 +25,7 @@ _PANELS = 12
 class _Series:
     """The counts of one channel, or of one quantity of an instrument's skies."""
 
-    def __init__(self, period: Period, instrument: str, quantity: str, record: str, main: bool) -> None:
+    def __init__(self, period: ReportPeriod, instrument: str, quantity: str, record: str, main: bool) -> None:
         self._period = period
         self.instrument = instrument
         self.quantity = quantity
@@ -49,11 +49,11 @@ class _Series:
             self.tests[name] += [tally.records[field & bit != 0].sum() for field in fields]
 
 
-def _step(period: Period) -> int:
+def _step(period: ReportPeriod) -> int:
     return times.HOUR if period.bins.per == "hour" else times.DAY
 
 
-def _means(period: Period) -> list[_Series]:
+def _means(period: ReportPeriod) -> list[_Series]:
     found = {}
     order = [*BROADBAND, *ERYTHEMAL, *UNITS]
     for channel in sorted(
@@ -70,7 +70,7 @@ def _means(period: Period) -> list[_Series]:
     return list(found.values())
 
 
-def _skies(period: Period) -> Iterator[_Series]:
+def _skies(period: ReportPeriod) -> Iterator[_Series]:
     bits = {quality.named_tests(test): int(test) for test in quality.ScanTest}
     verdict = np.vectorize(quality.verdict, otypes=[str])
     for instrument, quantity in period.sky_sources():
@@ -83,7 +83,7 @@ def _skies(period: Period) -> Iterator[_Series]:
         yield series
 
 
-def records(period: Period) -> Iterator[Block]:
+def records(period: ReportPeriod) -> Iterator[ReportBlock]:
     every = [*_means(period), *_skies(period)]
     if not every:
         yield period.missing("no record of this period gave a value", ("minutes", "scans", "bracket"))
@@ -117,7 +117,7 @@ def records(period: Period) -> Iterator[Block]:
     yield _tests(every)
 
 
-def _unchecked(period: Period) -> Iterator[Remark]:
+def _unchecked(period: ReportPeriod) -> Iterator[Remark]:
     for device, noun in (("scanner", "scan"), ("camera", "bracket")):
         if count := sum(each.taken - each.checked for each in period.sky_counts if each.device == device):
             yield Remark(
@@ -127,7 +127,7 @@ def _unchecked(period: Period) -> Iterator[Remark]:
             )
 
 
-def _yield(every: list[_Series]) -> Table:
+def _yield(every: list[_Series]) -> ReportTable:
     rows = []
     for series in every:
         passed, untested, failed = series.monthly.sum(axis=0).tolist()
@@ -136,7 +136,7 @@ def _yield(every: list[_Series]) -> Table:
         rows.append(
             (series.instrument, series.quantity, series.record, total, passed, untested, failed, share)
         )
-    return Table(
+    return ReportTable(
         "qc-yield",
         "Yield of quality control",
         "Every record, by day and by night. The yield is the share that failed no test, and is not given where "
@@ -144,15 +144,15 @@ def _yield(every: list[_Series]) -> Table:
         f"irradiance ({formatting.GARCIA}), so pictures stay untested. The tests of irradiance are BSRN's, Yang's and "
         "skystation's own; its MESoR-style limits are unconfirmed stand-ins for MESoR's.",
         [
-            *map(Column, ("Instrument", "Quantity", "Record")),
-            *(Column(name, ",d") for name in ("Records", "Passed", "Untested", "Failed")),
-            Column("Yield (%)", ".2f"),
+            *map(TableColumn, ("Instrument", "Quantity", "Record")),
+            *(TableColumn(name, ",d") for name in ("Records", "Passed", "Untested", "Failed")),
+            TableColumn("Yield (%)", ".2f"),
         ],
         rows,
     )
 
 
-def _per_month(months: Bins, main: list[_Series]) -> Table:
+def _per_month(months: Bins, main: list[_Series]) -> ReportTable:
     starts = [times.to_datetime(start) for start in months.edges[:-1].tolist()]
     used = sorted({start.month for start in starts})
     rows: list[tuple[Cell, ...]] = []
@@ -166,21 +166,21 @@ def _per_month(months: Bins, main: list[_Series]) -> Table:
             for year, counts in years.items()
             if any(counts.values())
         ]
-    return Table(
+    return ReportTable(
         "records-per-month",
         "Records in each month",
         f"Whatever their outcome, by month of UTC, after {formatting.GARCIA}. A dash is a month before the period's "
         "first record or after its last. Years with no record are left out.",
         [
-            *(Column("Series"), Column("Year")),
-            *(Column(calendar.month_abbr[month], ",d") for month in used),
-            Column("Total", ",d"),
+            *(TableColumn("Series"), TableColumn("Year")),
+            *(TableColumn(calendar.month_abbr[month], ",d") for month in used),
+            TableColumn("Total", ",d"),
         ],
         rows,
     )
 
 
-def _tests(every: list[_Series]) -> Block:
+def _tests(every: list[_Series]) -> ReportBlock:
     rows = [
         (series.instrument, series.quantity, name, ran, failed, formatting.percent(failed, ran), warned)
         for series in every
@@ -189,18 +189,18 @@ def _tests(every: list[_Series]) -> Block:
     ]
     if not rows:
         return Remark("No test failed or warned in this period.")
-    return Table(
+    return ReportTable(
         "qc-tests",
         "Tests that failed or warned",
         "A record may miss several tests, and a warning does not fail it. Each test runs only within its domain, "
         "and its share is of those records. Tests that nothing missed are left out.",
         [
-            *map(Column, ("Instrument", "Quantity", "Test")),
+            *map(TableColumn, ("Instrument", "Quantity", "Test")),
             *(
-                Column("Tested", ",d"),
-                Column("Failed", ",d"),
-                Column("Failed (%)", ".3f"),
-                Column("Warned", ",d"),
+                TableColumn("Tested", ",d"),
+                TableColumn("Failed", ",d"),
+                TableColumn("Failed (%)", ".3f"),
+                TableColumn("Warned", ",d"),
             ),
         ],
         rows,

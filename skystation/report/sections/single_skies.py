@@ -13,9 +13,9 @@ from skystation.processing.sky import cie
 from skystation.processing.sky.result import MeasuredFunction
 from skystation.processing.sky.rgi import Curves
 from skystation.report import formatting
-from skystation.report.blocks import Block, Data, Plot, Remark
+from skystation.report.blocks import Data, Plot, Remark, ReportBlock
 from skystation.report.examples import RULE, Example, examples
-from skystation.report.period import Period
+from skystation.report.period import ReportPeriod
 
 _UNITS = {"nominal": "cd/m², uncalibrated", "relative": "arbitrary unit"}
 _NO_PICTURE = "Where a picture is not in the image archive, its 145 patches stand in for its pixels."
@@ -25,7 +25,7 @@ _MAPS = (
 )
 
 
-def _none(period: Period) -> Remark:
+def _none(period: ReportPeriod) -> Remark:
     return (
         period.missing("every sky failed quality control or has no type")
         if period.skies
@@ -45,7 +45,7 @@ def _name(sky: Example) -> str:
     return f"{formatting.moment(sky.time)[:16]}, type {sky.sky_type}"
 
 
-def functions(period: Period) -> Iterator[Block]:
+def functions(period: ReportPeriod) -> Iterator[ReportBlock]:
     by_instrument = list(examples(period))
     yield Remark(RULE) if by_instrument else _none(period)
     for chosen in by_instrument:
@@ -85,13 +85,13 @@ def functions(period: Period) -> Iterator[Block]:
         )
 
 
-def maps(period: Period) -> Iterator[Block]:
+def maps(period: ReportPeriod) -> Iterator[ReportBlock]:
     chosen = [sky for skies in examples(period) for sky in skies]
     yield Remark(_MAPS) if chosen else _none(period)
     yield from (_map(period, sky) for sky in chosen)
 
 
-def _map(period: Period, sky: Example) -> Plot:
+def _map(period: ReportPeriod, sky: Example) -> Plot:
     instrument, quantity, method = sky.source
     unit = "W/(m² sr)" if quantity == "radiance" else _UNITS.get(sky.photometry, "cd/m²")
     label = f"{quantity.capitalize()} ({unit})"

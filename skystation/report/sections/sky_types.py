@@ -9,8 +9,8 @@ from skystation.processing.sky import cie, comparison
 from skystation.queries.core.rows import rows_where
 from skystation.queries.core.sky_types import Source, TypeSeries
 from skystation.report import formatting
-from skystation.report.blocks import Block, Cell, Column, Plot, Remark, Table
-from skystation.report.period import Period
+from skystation.report.blocks import Cell, Plot, Remark, ReportBlock, ReportTable, TableColumn
+from skystation.report.period import ReportPeriod
 
 _METHODS = (
     "The CIE standard general sky has 15 types: 1 to 5 are overcast, 6 to 10 intermediate and 11 to 15 clear. "
@@ -27,7 +27,7 @@ def _kept(series: TypeSeries, *regions: str) -> TypeSeries:
     return rows_where(series, keep)
 
 
-def _accounts(period: Period, sources: Sequence[Source], lacking: str, *regions: str) -> str:
+def _accounts(period: ReportPeriod, sources: Sequence[Source], lacking: str, *regions: str) -> str:
     """Sentences that say how many skies there are, and how many were left out."""
     every = [period.skies[source] for source in sources]
     total = len(np.unique(np.concatenate([series.time for series in every])))
@@ -38,7 +38,7 @@ def _accounts(period: Period, sources: Sequence[Source], lacking: str, *regions:
     return f"{formatting.skies(total)} in all. {formatting.left_out(reasons)}"
 
 
-def frequencies(period: Period) -> Iterator[Block]:
+def frequencies(period: ReportPeriod) -> Iterator[ReportBlock]:
     if not period.skies:
         yield period.no_skies()
         return
@@ -65,16 +65,18 @@ def frequencies(period: Period) -> Iterator[Block]:
             yield from _seasons(period, sources[0])
 
 
-def _frequency_table(instrument: str, quantity: str, counts: dict[str, np.ndarray], accounts: str) -> Table:
+def _frequency_table(
+    instrument: str, quantity: str, counts: dict[str, np.ndarray], accounts: str
+) -> ReportTable:
     names = [(str(number), text) for number, text in cie.DESCRIPTIONS.items()]
     names += [(f"{5 * place + 1}–{5 * place + 5}", group) for place, group in enumerate(cie.GROUPS)]
     rows: list[list[Cell]] = [[*name] for name in (*names, ("All", ""))]
-    columns = [Column("Type"), Column("Sky")]
+    columns = [TableColumn("Type"), TableColumn("Sky")]
     for method, each in counts.items():
-        columns += [Column("Skies", ",d", method), Column("%", ".1f", method)]
+        columns += [TableColumn("Skies", ",d", method), TableColumn("%", ".1f", method)]
         for row, count in zip(rows, [*each, *comparison.by_group(each), each.sum()], strict=True):
             row += [int(count), formatting.percent(count, each.sum())]
-    return Table(
+    return ReportTable(
         formatting.slug("sky-types", instrument, quantity),
         f"Frequencies of sky types from the {quantity} of {formatting.quoted(instrument)}",
         f"Whole skies by type and by group. {accounts} After {formatting.RAMIREZ}.",
@@ -84,7 +86,7 @@ def _frequency_table(instrument: str, quantity: str, counts: dict[str, np.ndarra
     )
 
 
-def _seasons(period: Period, source: Source) -> Iterator[Plot]:
+def _seasons(period: ReportPeriod, source: Source) -> Iterator[Plot]:
     kept = _kept(period.skies[source], "whole")
     bins = period.bins
     counts = np.zeros((len(bins.edges) - 1, 3), int)
@@ -99,7 +101,7 @@ def _seasons(period: Period, source: Source) -> Iterator[Plot]:
         )
 
 
-def symmetry(period: Period) -> Iterator[Block]:
+def symmetry(period: ReportPeriod) -> Iterator[ReportBlock]:
     regions = ("whole", "left", "right")
     kept = {source: _kept(series, *regions) for source, series in period.skies.items()}
     if not any(len(series.time) for series in kept.values()):
@@ -128,14 +130,22 @@ def symmetry(period: Period) -> Iterator[Block]:
         same, judged = comparison.symmetry(series.whole, series.left, series.right)
         shares = map(formatting.percent, (same.sum(), *same), (judged.sum(), *judged))
         rows.append((f"{source.instrument}, {source.quantity}", source.method, int(judged.sum()), *shares))
-    yield Table(
+    yield ReportTable(
         "symmetry",
         "Symmetric skies",
         "Of the skies that did not fail quality control and have a type for the whole and for both halves. A "
         f"dash is a type that did not occur. After {formatting.GARCIA}.",
         [
-            *(Column("Series"), Column("Method"), Column("Skies", ",d"), Column("Symmetric (%)", ".1f")),
-            *(Column(str(number), ".0f", "Symmetric (%), by type of the whole sky") for number in cie.TYPES),
+            *(
+                TableColumn("Series"),
+                TableColumn("Method"),
+                TableColumn("Skies", ",d"),
+                TableColumn("Symmetric (%)", ".1f"),
+            ),
+            *(
+                TableColumn(str(number), ".0f", "Symmetric (%), by type of the whole sky")
+                for number in cie.TYPES
+            ),
         ],
         rows,
     )

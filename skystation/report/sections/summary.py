@@ -9,8 +9,8 @@ from skystation.queries.core import days, logs
 from skystation.queries.scope import Scope
 from skystation.queries.staleness import outdated_results
 from skystation.report import formatting
-from skystation.report.blocks import Block, Cell, Column, Facts, Remark, Table
-from skystation.report.period import Period
+from skystation.report.blocks import Cell, Facts, Remark, ReportBlock, ReportTable, TableColumn
+from skystation.report.period import ReportPeriod
 
 _SKY_RECORDS = {"scanner": "scans of the sky", "camera": "pictures of the sky"}
 
@@ -27,7 +27,7 @@ def _span(ends: tuple[int, int]) -> str:
     return f"{formatting.moment(ends[0])} to {formatting.moment(ends[1])} UTC"
 
 
-def summary(period: Period) -> Iterator[Block]:
+def summary(period: ReportPeriod) -> Iterator[ReportBlock]:
     site = period.config.site
     north = "N" if site.latitude >= 0 else "S"
     east = "E" if site.longitude >= 0 else "W"
@@ -57,7 +57,7 @@ def summary(period: Period) -> Iterator[Block]:
     yield _notes(period)
 
 
-def _cautions(period: Period) -> Iterator[Remark]:
+def _cautions(period: ReportPeriod) -> Iterator[Remark]:
     for warning in outdated_results(period.scope):
         yield Remark(f"{warning[0].upper()}{warning[1:]}.".replace(" `", " “").replace("`", "”"), "caution")
     cures = {
@@ -83,7 +83,7 @@ def _cautions(period: Period) -> Iterator[Remark]:
         )
 
 
-def _signals(period: Period) -> dict[tuple[str, str], list[str]]:
+def _signals(period: ReportPeriod) -> dict[tuple[str, str], list[str]]:
     """What was recorded in the period, by instrument and quantity. A camera's or scanner's quantity is empty."""
     found = defaultdict(list)
     for channel in period.measured:
@@ -93,21 +93,21 @@ def _signals(period: Period) -> dict[tuple[str, str], list[str]]:
     return dict(sorted(found.items()))
 
 
-def _instruments(period: Period, signals: dict[tuple[str, str], list[str]]) -> Table:
+def _instruments(period: ReportPeriod, signals: dict[tuple[str, str], list[str]]) -> ReportTable:
     drivers = {s.instrument: each.driver for each in period.config.instruments for s in each.signals()}
     recorded: dict[str, list[str]] = defaultdict(list)
     for (instrument, _), names in signals.items():
         recorded[instrument] += names
-    return Table(
+    return ReportTable(
         "instruments",
         "Instruments",
         "Those with records in the period. One with no driver was imported, or is no longer configured.",
-        [Column("Instrument"), Column("Driver"), Column("Records")],
+        [TableColumn("Instrument"), TableColumn("Driver"), TableColumn("Records")],
         [(name, drivers.get(name, "none"), "; ".join(names)) for name, names in recorded.items()],
     )
 
 
-def _calibrations(period: Period, signals: dict[tuple[str, str], list[str]]) -> Iterator[Block]:
+def _calibrations(period: ReportPeriod, signals: dict[tuple[str, str], list[str]]) -> Iterator[ReportBlock]:
     calibrations = period.scope.book
     plain = 0
     first, last = period.extent or (period.scope.start, period.scope.stop)
@@ -135,18 +135,18 @@ def _calibrations(period: Period, signals: dict[tuple[str, str], list[str]]) -> 
             if plain
             else ""
         )
-        yield Table(
+        yield ReportTable(
             "calibrations",
             "Calibrations",
             f"Those in force during the period, with the parameters that differ from their defaults.{others}",
-            [*map(Column, ("Instrument", "Quantity", "Holds (UTC)", "Kind", "Parameters", "Source"))],
+            [*map(TableColumn, ("Instrument", "Quantity", "Holds (UTC)", "Kind", "Parameters", "Source"))],
             rows,
         )
     elif plain:
         yield Remark("Calibrations: none was applied. Values are as the instruments or files gave them.")
 
 
-def _notes(period: Period) -> Block:
+def _notes(period: ReportPeriod) -> ReportBlock:
     rows = []
     for note in logs.read_notes(period.scope):
         until = "not ended" if note.kind == "bad" else ""
@@ -156,10 +156,10 @@ def _notes(period: Period) -> Block:
         rows.append((formatting.moment(note.time), until, instrument, note.kind, note.text, note.author))
     if not rows:
         return Remark("Log book: no notes for this period.")
-    return Table(
+    return ReportTable(
         "log-book",
         "Log book",
         f"The operators' {formatting.counted(len(rows), 'note')} for this period, without withdrawn ones.",
-        [*map(Column, ("Time (UTC)", "Until", "Instrument", "Kind", "Note", "Author"))],
+        [*map(TableColumn, ("Time (UTC)", "Until", "Instrument", "Kind", "Note", "Author"))],
         rows,
     )

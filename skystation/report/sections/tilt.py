@@ -12,8 +12,8 @@ from skystation.quantities import TILTED
 from skystation.queries.core.planes import StoredPlane, list_planes, read_plane
 from skystation.queries.core.rows import joined
 from skystation.report import formatting
-from skystation.report.blocks import Block, Cell, Column, Data, Plot, Remark, Table
-from skystation.report.period import Period
+from skystation.report.blocks import Cell, Data, Plot, Remark, ReportBlock, ReportTable, TableColumn
+from skystation.report.period import ReportPeriod
 from skystation.results.tilt import BANDS, band_of
 
 _PLANES = 6
@@ -35,7 +35,7 @@ class _Judged:
     best: tuple[str, np.ndarray, np.ndarray]
 
 
-def _labelled(period: Period, planes: list[StoredPlane]) -> list[tuple[str, StoredPlane]]:
+def _labelled(period: ReportPeriod, planes: list[StoredPlane]) -> list[tuple[str, StoredPlane]]:
     """Each plane with a name that tells it from the others."""
     labels = [formatting.plane(plane.tilt, plane.azimuth) for plane in planes]
     if len(set(labels)) < len(labels):
@@ -46,7 +46,7 @@ def _labelled(period: Period, planes: list[StoredPlane]) -> list[tuple[str, Stor
     return list(zip(labels, planes, strict=True))
 
 
-def _why_not(period: Period) -> Remark:
+def _why_not(period: ReportPeriod) -> Remark:
     settings = period.config.tilt
     if not (period.measures(*TILTED) or settings.planes):
         return period.missing(
@@ -61,7 +61,7 @@ def _why_not(period: Period) -> Remark:
     )
 
 
-def tilt(period: Period) -> Iterator[Block]:
+def tilt(period: ReportPeriod) -> Iterator[ReportBlock]:
     planes = list_planes(period.scope)
     if not planes:
         yield _why_not(period)
@@ -84,7 +84,7 @@ def tilt(period: Period) -> Iterator[Block]:
             yield _modelled(band, part, dict(shown))
 
 
-def _judge(period: Period, label: str, plane: StoredPlane) -> _Judged | None:
+def _judge(period: ReportPeriod, label: str, plane: StoredPlane) -> _Judged | None:
     rows = joined([read_plane(month, plane, MAX_ZENITH) for month in period.by_month()])
     scores = evaluate(rows.modelled, rows.measured, rows.solar_zenith, rows.kt_prime)
     ranked = [score for score in scores if score.sky == "all" and np.isfinite(score.rmsd)]
@@ -98,7 +98,9 @@ def _samples(judged: _Judged, sky: str) -> int:
     return max(score.samples for score in judged.scores if score.sky == sky)
 
 
-def _measured(period: Period, band: str, part: str, planes: dict[str, StoredPlane]) -> Iterator[Block]:
+def _measured(
+    period: ReportPeriod, band: str, part: str, planes: dict[str, StoredPlane]
+) -> Iterator[ReportBlock]:
     outcomes = [_judge(period, label, plane) for label, plane in planes.items()]
     if lacking := [label for label, result in zip(planes, outcomes, strict=True) if result is None]:
         why = f"no light was measured with the sun more than {90 - MAX_ZENITH:g}° high"
@@ -161,20 +163,20 @@ def _counts(means: dict[str, int]) -> str:
     )
 
 
-def _errors(band: str, part: str, sky: str, judged: list[_Judged], source: str) -> Table:
-    columns = [Column("Model")]
+def _errors(band: str, part: str, sky: str, judged: list[_Judged], source: str) -> ReportTable:
+    columns = [TableColumn("Model")]
     bold = set()
     rows: list[list[Cell]] = [[model_label(model)] for model in MODELS]
     for each in judged:
         scores = [score for score in each.scores if score.sky == sky]
-        columns += [Column(m.upper(), "+z.1f" if m == "mbd" else ".1f", each.label) for m in _MEASURES]
+        columns += [TableColumn(m.upper(), "+z.1f" if m == "mbd" else ".1f", each.label) for m in _MEASURES]
         least = min(round(score.rmsd, 1) for score in scores)
         for place, (row, score) in enumerate(zip(rows, scores, strict=True)):
             row += [score.mbd, score.mad, score.rmsd]
             if round(score.rmsd, 1) == least:
                 bold.add((place, len(row) - 1))
     counts = _counts({each.label: _samples(each, sky) for each in judged})
-    return Table(
+    return ReportTable(
         formatting.slug("tilt-errors", band, sky, part),
         f"{band.capitalize()} errors for {sky} skies, in %",
         f"From {counts}, at zenith angles under {MAX_ZENITH:g}°. "
@@ -185,13 +187,16 @@ def _errors(band: str, part: str, sky: str, judged: list[_Judged], source: str) 
     )
 
 
-def _modelled(band: str, part: str, planes: dict[str, StoredPlane]) -> Table:
+def _modelled(band: str, part: str, planes: dict[str, StoredPlane]) -> ReportTable:
     counts = _counts({label: plane.stored for label, plane in planes.items()})
-    return Table(
+    return ReportTable(
         formatting.slug("tilt-modelled", band, part),
         f"Mean {band} irradiance on planes that are only modelled, in W/m²",
         f"With no measurement there are no errors to give. These are averages by daylight, over {counts}."
         + (" These models are unchecked in UV." if band == "erythemal" else ""),
-        [Column("Model"), *(Column(label, ".4f" if band == "erythemal" else ".1f") for label in planes)],
+        [
+            TableColumn("Model"),
+            *(TableColumn(label, ".4f" if band == "erythemal" else ".1f") for label in planes),
+        ],
         [(model_label(model), *(plane.means[model] for plane in planes.values())) for model in MODELS],
     )

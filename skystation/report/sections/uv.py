@@ -14,8 +14,8 @@ from skystation.quantities import ERYTHEMAL
 from skystation.queries import results
 from skystation.queries.core.rows import rows_where
 from skystation.report import formatting
-from skystation.report.blocks import Block, Cell, Column, Data, Plot, Remark, Table
-from skystation.report.period import Period
+from skystation.report.blocks import Cell, Data, Plot, Remark, ReportBlock, ReportTable, TableColumn
+from skystation.report.period import ReportPeriod
 from skystation.results.uv import UvDayRows
 from skystation.storage.channels import Channel
 
@@ -34,7 +34,7 @@ class _Sensor(NamedTuple):
     complete: NDArray[np.bool_]
 
 
-def _sensors(period: Period) -> Iterator[_Sensor]:
+def _sensors(period: ReportPeriod) -> Iterator[_Sensor]:
     rows = results.read_uv_days(period.scope)
     channels = [period.channels[number] for number in np.unique(rows.channel).tolist()]
     channels.sort(key=lambda channel: ERYTHEMAL.index(channel.quantity))
@@ -44,7 +44,7 @@ def _sensors(period: Period) -> Iterator[_Sensor]:
         yield _Sensor(label, channel, own, date, own.coverage >= _COMPLETE)
 
 
-def uv(period: Period) -> Iterator[Block]:
+def uv(period: ReportPeriod) -> Iterator[ReportBlock]:
     sensors = list(_sensors(period))
     if not sensors:
         yield (
@@ -88,7 +88,7 @@ def uv(period: Period) -> Iterator[Block]:
     )
 
 
-def _example(period: Period, leading: _Sensor, shown: Sequence[_Sensor], part: str) -> Iterator[Plot]:
+def _example(period: ReportPeriod, leading: _Sensor, shown: Sequence[_Sensor], part: str) -> Iterator[Plot]:
     highest = np.lexsort((leading.rows.dose, leading.complete))[-1]
     day = solar_day_of(leading.date[highest].item(), period.config.site)
     curves = {s.label: curve for s in shown if len((curve := period.day_of(s.channel, day))[0])}
@@ -104,7 +104,7 @@ def _example(period: Period, leading: _Sensor, shown: Sequence[_Sensor], part: s
         )
 
 
-def _months(sensors: list[_Sensor]) -> Table:
+def _months(sensors: list[_Sensor]) -> ReportTable:
     rows: list[tuple[Cell, ...]] = []
     for label, _, days, dates, complete in sensors:
         month = dates.astype("datetime64[M]").astype(str)
@@ -115,14 +115,19 @@ def _months(sensors: list[_Sensor]) -> Table:
             rows.append(
                 (label, name, int(own.sum()), doses.size, *summary, float(days.peak_uv_index[own].max()))
             )
-    return Table(
+    return ReportTable(
         "uv-months",
         "UV by month",
         f"{_MEANING} Incomplete days are left out of the doses, and not of the UV index.",
         [
-            *(Column("Sensor"), Column("Month"), Column("Days", ",d"), Column("Complete days", ",d")),
-            *(Column(name, ".2f", "Daily dose (kJ/m²)") for name in ("Mean", "Highest")),
-            Column("Highest UV index", ".1f"),
+            *(
+                TableColumn("Sensor"),
+                TableColumn("Month"),
+                TableColumn("Days", ",d"),
+                TableColumn("Complete days", ",d"),
+            ),
+            *(TableColumn(name, ".2f", "Daily dose (kJ/m²)") for name in ("Mean", "Highest")),
+            TableColumn("Highest UV index", ".1f"),
         ],
         rows,
     )
