@@ -6,12 +6,14 @@ Python, exports, downloads, the page and the report all take their warnings from
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 
+import sqlalchemy as sa
+
 from skystation import results, times
 from skystation.config.in_force import recorded_config
 from skystation.config.station import Config
 from skystation.queries.provenance import calibrations_used, unfinished_jobs
 from skystation.queries.scope import Scope
-from skystation.results.base import Outdated, Result, replaced_calibration
+from skystation.results.base import OTHER_SITE, Outdated, Result, replaced_calibration
 from skystation.results.by_channel import NOON, DailyResult
 from skystation.storage.channels import Channel
 from skystation.storage.jobs import LIVE
@@ -19,8 +21,11 @@ from skystation.storage.schema.core import jobs
 from skystation.times import DAY, HOUR, MINUTE
 
 _TURNED_OFF = "are turned off in the configuration, and are no longer kept up to date"
-#: A live job is a running station's routine if its span ended, and it fell due, less than this long ago.
-_ROUTINE_SPAN, _ROUTINE_WAIT = 2 * HOUR, 10 * MINUTE
+#: A live job is part of a running station's routine if its span ended less than this long ago,
+_ROUTINE_SPAN = 2 * HOUR
+#: and it has been due for less than this.
+_ROUTINE_WAIT = 10 * MINUTE
+_ANY_JOB = sa.select(jobs.c.id).limit(1)
 
 
 def kinds_behind(*views: str) -> tuple[str, ...]:
@@ -64,9 +69,11 @@ def outdated_results(
         last = max(
             rows.last + DAY if isinstance(result, DailyResult) else rows.last for result, rows in found
         )
-        command = f"{reprocess_hint(start, last // DAY * DAY + DAY)} --only {records}"
+        days = reprocess_hint(start, last // DAY * DAY + DAY).replace("T00:00:00Z", "")
+        # On a station that has really moved, the old results are the right ones.
+        condition = "if that was a mistake, " if reason == OTHER_SITE else ""
         effect = "removes them" if reason == _TURNED_OFF else "brings them up to date"
-        warnings.append(f"{_listed(titles)} {reason}: `{command}` {effect}{proviso}")
+        warnings.append(f"{_listed(titles)} {reason}: {condition}`{days} --only {records}` {effect}{proviso}")
     return warnings
 
 
@@ -127,6 +134,8 @@ def _outdated(scope: Scope, result: Result, config: Config) -> Iterator[Outdated
 
 
 def _unfinished_work(scope: Scope, concerned: Sequence[Result], routine: bool) -> list[str]:
+    if scope.connection.scalar(_ANY_JOB) is None:
+        return []
     if any(isinstance(result, DailyResult) for result in concerned):
         scope = scope.during(scope.start - NOON, scope.stop + NOON)
     kinds = [result.kind for result in concerned]

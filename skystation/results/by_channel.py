@@ -24,6 +24,7 @@ from skystation.times import DAY, HOUR, MINUTE
 _DELAY = 30 * MINUTE
 #: From a solar day's midnight, under which it is stored, to its noon, by which it belongs to a period.
 NOON = 12 * HOUR
+_METHODS = sa.select(irradiance_methods).order_by(irradiance_methods.c.time)
 
 
 def solar_days_over(start: int, stop: int, longitude: float) -> tuple[int, int]:
@@ -102,9 +103,8 @@ class ChannelResult(Result):
 
     def _stored_methods(self, connection: Connection) -> dict[int, Method]:
         """By id, in the order of their first use."""
-        stored = irradiance_methods.c
-        query = sa.select(irradiance_methods).where(stored.name.startswith(self.kind)).order_by(stored.time)
-        return {row.id: Method(row.name, row.version, row.parameters) for row in connection.execute(query)}
+        own = (row for row in connection.execute(_METHODS) if row.name.startswith(self.kind))
+        return {row.id: Method(row.name, row.version, row.parameters) for row in own}
 
     def _uses(self, period: Period, table: sa.Table, methods: Mapping[int, Method]) -> list[Use]:
         within = self.within(period) if table is self.tables[0] else span_of(table, period.start, period.stop)

@@ -27,10 +27,11 @@ from skystation.results.job import Job, NewJob, OpenStation, Outcome, Replace
 from skystation.results.partners import Partners, interval_of
 from skystation.results.stored_minutes import Arrays, joined, read_minutes, rows_where
 from skystation.storage.channels import Channel, read_channels
+from skystation.storage.notes import BadPeriods
 from skystation.storage.samples import next_time, read_samples
-from skystation.storage.schema.core import notes, samples
+from skystation.storage.schema.core import samples
 from skystation.storage.schema.irradiance import minute_stats
-from skystation.times import DAY, END, HOUR, MINUTE
+from skystation.times import DAY, HOUR, MINUTE
 
 _TESTED = (*BROADBAND, *ERYTHEMAL)
 _SAMPLES_AT_ONCE = 200_000
@@ -118,10 +119,7 @@ class _Judge:
         self._channels = channels
         self._start, self._stop = start, stop
         self.partners = Partners(config, channels.values())
-        bad = sa.select(notes.c.instrument, notes.c.time, sa.func.coalesce(notes.c.stop, END))
-        self._bad_periods = connection.execute(
-            bad.where(notes.c.kind == "bad", notes.c.withdrawn.is_(None))
-        ).all()
+        self._bad_periods = BadPeriods(connection).periods
 
     def _logged_bad(self, channel: Channel, time: NDArray[np.int64]) -> NDArray[np.bool_]:
         """Which of the channel's intervals, in order of time, touch a bad period."""

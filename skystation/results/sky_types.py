@@ -2,6 +2,7 @@
 
 import json
 from abc import abstractmethod
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, ClassVar, NamedTuple
 
@@ -146,8 +147,9 @@ def recalibrated(period: Period, table: sa.Table, device: str) -> Iterator[Outda
     """A table's rows that name another calibration than the one in force. `device` is "scanner" or "camera"."""
     history = CalibrationHistory(period.connection)
     row = table.c
-    for instrument, quantity in history.signals():
-        for start, stop, entry in history.periods(instrument, quantity):
+    named = Counter(entry.instrument for entry in history.by_id.values() if not entry.quantity)
+    for instrument in (name for name, count in named.items() if count > 1):
+        for start, stop, entry in history.periods(instrument, ""):
             if entry.parameters["kind"] == device:
                 during = span_of(table, max(start, period.start), min(stop, period.stop), instrument)
                 query = sa.select(sa.func.min(row.time), sa.func.max(row.time))

@@ -57,13 +57,14 @@ class BadPeriods:
     def __init__(self, connection: Connection) -> None:
         row = notes.c
         query = sa.select(row.instrument, row.time, sa.func.coalesce(row.stop, times.END))
-        self._periods = connection.execute(query.where(row.kind == "bad", row.withdrawn.is_(None))).all()
+        #: The instrument, start and stop of each. An empty name stands for the whole station.
+        self.periods = connection.execute(query.where(row.kind == "bad", row.withdrawn.is_(None))).all()
 
     def touch(self, instrument: str, start: int, end: int) -> bool:
         """Whether any bad period has a part in a scan or bracket that ran from `start` to `end`."""
         return any(
             name in ("", instrument) and first < max(end, start + 1) and start < stop
-            for name, first, stop in self._periods
+            for name, first, stop in self.periods
         )
 
 
