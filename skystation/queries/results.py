@@ -6,13 +6,11 @@ The arrays need no pandas. A solar day belongs to the period that holds its noon
 from typing import TYPE_CHECKING, Any
 
 from skystation import results
-from skystation.processing.sky.result import METHODS, QUANTITIES, REGIONS
 from skystation.queries.scope import Names, Scope, chosen
 from skystation.results import clear_hours as hours
-from skystation.results import sky_types, tilt
+from skystation.results import tilt
 from skystation.results.by_channel import DailyResult
 from skystation.results.clear_hours import ClearDayRows, ClearHourRows
-from skystation.results.sky_types import SkyTypeRows
 from skystation.results.tilt import TiltRows
 from skystation.results.uv import UvDayRows
 
@@ -45,25 +43,6 @@ def read_clear_days(scope: Scope, instrument: Names = None) -> ClearDayRows:
 def read_tilted(scope: Scope, instrument: Names = None, band: Names = None) -> TiltRows:
     """Five-minute means on each plane, measured and modelled."""
     return tilt.read_tilted(scope, scope.instruments(instrument), chosen(band, tilt.BANDS, "band"))
-
-
-def read_sky_types(
-    scope: Scope,
-    instrument: Names = None,
-    quantity: Names = None,
-    method: Names = None,
-    region: Names = None,
-    include_failed: bool = True,
-) -> SkyTypeRows:
-    """The types of scans and pictures, with the bits of their quality tests."""
-    return sky_types.read_sky_types(
-        scope,
-        scope.instruments(instrument),
-        chosen(quantity, QUANTITIES, "quantity of the sky"),
-        chosen(method, METHODS, "method"),
-        chosen(region, REGIONS, "region"),
-        include_failed,
-    )
 
 
 def as_frame(scope: Scope, rows: Any, *, daily: bool = False) -> "pd.DataFrame":

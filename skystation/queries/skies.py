@@ -10,12 +10,13 @@ import sqlalchemy as sa
 from skystation.errors import InputError
 from skystation.processing.sky import patches as grid
 from skystation.processing.sky.quality import ScanTest, named_tests
-from skystation.processing.sky.result import QUANTITIES
+from skystation.processing.sky.result import METHODS, QUANTITIES, REGIONS
 from skystation.queries import results
 from skystation.queries.core.skies import same_sky, scanner_of
 from skystation.queries.scope import Names, Scope, among, chosen
 from skystation.queries.verdicts import with_sky_verdicts, words
 from skystation.records import Flag
+from skystation.results.sky_types import read_sky_types
 from skystation.storage.schema import core
 from skystation.storage.schema.sky import merges, sky_checks
 
@@ -46,9 +47,15 @@ def sky_types(
     region: Names = None,
     include_failed: bool = True,
 ) -> pd.DataFrame:
-    return results.as_frame(
-        scope, results.read_sky_types(scope, instrument, quantity, method, region, include_failed)
+    rows = read_sky_types(
+        scope,
+        scope.instruments(instrument),
+        chosen(quantity, QUANTITIES, "quantity of the sky"),
+        chosen(method, METHODS, "method"),
+        chosen(region, REGIONS, "region"),
+        include_failed,
     )
+    return results.as_frame(scope, rows)
 
 
 def sky_quality(scope: Scope, instrument: Names = None) -> pd.DataFrame:

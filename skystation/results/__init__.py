@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from skystation.results.base import Result
 
 
-class Entry(NamedTuple):
+class Listing(NamedTuple):
     """One line of the list."""
 
     #: The kind of job that makes the result. Jobs and methods are stored under it, so it never changes.
@@ -32,18 +32,18 @@ class Entry(NamedTuple):
 
 
 RESULTS = (
-    Entry("minutes", "minutes:Minutes", "one-minute statistics"),
-    Entry("scans", "scans:ScanTypes", "sky types", table="sky-types"),
-    Entry("orientation", "orientation:Orientation", "checks of the scanner's orientation"),
-    Entry("bracket", "merge:Merge", "merged pictures", images=True),
-    Entry("picture", "picture:PictureTypes", "sky types of pictures", images=True),
-    Entry("clock", "clock_check:ClockCheck", "clock checks", table="clock-checks", download=False),
-    Entry(
+    Listing("minutes", "minutes:Minutes", "one-minute statistics"),
+    Listing("scans", "scans:ScanSkyTypes", "sky types", table="sky-types"),
+    Listing("orientation", "orientation:OrientationCheck", "checks of the scanner's orientation"),
+    Listing("bracket", "merge:Merge", "merged pictures", images=True),
+    Listing("picture", "picture:PictureSkyTypes", "sky types of pictures", images=True),
+    Listing("clock", "clock_check:ClockChecks", "clock checks", table="clock-checks", download=False),
+    Listing(
         "clear-minutes", "clear_minutes:ClearMinutes", "clear minutes", table="clear-minutes", download=False
     ),
-    Entry("clear-hours", "clear_hours:ClearHours", "clear hours", table="clear-hours"),
-    Entry("tilt", "tilt:TiltedPlanes", "tilted planes", table="tilted", download=False),
-    Entry("uv", "uv:UvDoses", "UV doses", table="uv-days"),
+    Listing("clear-hours", "clear_hours:ClearHours", "clear hours", table="clear-hours"),
+    Listing("tilt", "tilt:TiltedPlanes", "tilted planes", table="tilted", download=False),
+    Listing("uv", "uv:UvDoses", "UV doses", table="uv-days"),
 )
 
 TABLES = {entry.table: entry for entry in RESULTS if entry.table}

@@ -17,7 +17,7 @@ from skystation.storage.samples import next_time
 OTHER_SITE = "were made for another site"
 
 
-class Period(Protocol):
+class Snapshot(Protocol):
     """One snapshot of the database, from `start` up to `stop`. A `queries.scope.Scope` is one."""
 
     @property
@@ -113,7 +113,7 @@ class Result(ABC):
     #: Ends the advice to reprocess, if that cannot always help.
     proviso: ClassVar[str] = ""
 
-    def __init__(self, entry: results.Entry) -> None:
+    def __init__(self, entry: results.Listing) -> None:
         self.kind = entry.kind
         self.title = entry.title
 
@@ -129,15 +129,15 @@ class Result(ABC):
         """The jobs that bring it up to date after one of its `inputs` has changed."""
         return []
 
-    def read(self, period: Period, instruments: Sequence[str] = ()) -> Any:
+    def read(self, period: Snapshot, instruments: Sequence[str] = ()) -> Any:
         """The period's `Rows` by time, of these instruments or of all."""
         raise NotImplementedError(f"{self.title} have no rows of their own to read")
 
-    def uses(self, period: Period) -> list[Use]:
+    def uses(self, period: Snapshot) -> list[Use]:
         """The methods that made the period's rows."""
         return []
 
-    def outdated(self, period: Period, config: Config) -> Iterator[Outdated]:
+    def outdated(self, period: Snapshot, config: Config) -> Iterator[Outdated]:
         """The period's rows that this configuration and release would not make as they are."""
         return iter(())
 

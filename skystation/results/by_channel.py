@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 from skystation import times
 from skystation.config.station import Config
 from skystation.processing.sun import solar_day, solar_midnight
-from skystation.results.base import Change, Method, Outdated, Period, Result, Use
+from skystation.results.base import Change, Method, Outdated, Result, Snapshot, Use
 from skystation.results.columns import build_rows, columns_of, fetch
 from skystation.results.job import Job, NewJob, OpenStation, Outcome, Replace
 from skystation.results.stored_minutes import StoredMinutes
@@ -33,7 +33,7 @@ def solar_days_over(start: int, stop: int, longitude: float) -> tuple[int, int]:
     return solar_midnight(first, longitude), solar_midnight(last + 1, longitude)
 
 
-def by_noon(table: sa.Table, period: Period) -> sa.ColumnElement[bool]:
+def by_noon(table: sa.Table, period: Snapshot) -> sa.ColumnElement[bool]:
     """The condition for a table's solar days whose noon is in the period."""
     return span_of(table, period.start - NOON, period.stop - NOON)
 
@@ -72,24 +72,24 @@ class ChannelResult(Result):
         spans = self.spans(change.start - HOUR, change.stop + HOUR, change.config)
         return [NewJob(self.kind, start, stop, delay=_DELAY) for start, stop in spans]
 
-    def within(self, period: Period) -> sa.ColumnElement[bool]:
+    def within(self, period: Snapshot) -> sa.ColumnElement[bool]:
         """The condition for the rows of its first table that belong to a period."""
         return span_of(self.tables[0], period.start, period.stop)
 
-    def query(self, period: Period) -> sa.Select[Any]:
+    def query(self, period: Snapshot) -> sa.Select[Any]:
         """Selects the period's `Rows`, apart from the fields that describe a row's channel."""
         stored = self.tables[0].c
         return sa.select(*(stored[name] for name in columns_of(self.Rows) if name in stored)).where(
             self.within(period)
         )
 
-    def read(self, period: Period, instruments: Sequence[str] = ()) -> Any:
+    def read(self, period: Snapshot, instruments: Sequence[str] = ()) -> Any:
         return read_rows(period.connection, self.Rows, self.tables[0], self.query(period), instruments)
 
-    def uses(self, period: Period) -> list[Use]:
+    def uses(self, period: Snapshot) -> list[Use]:
         return self._uses(period, self.tables[0], self._stored_methods(period.connection))
 
-    def outdated(self, period: Period, config: Config) -> Iterator[Outdated]:
+    def outdated(self, period: Snapshot, config: Config) -> Iterator[Outdated]:
         current = {method.name: method for method in self.methods(config)}
         # Most stations have only ever used the current methods, and then no row needs to be looked at.
         others = {
@@ -106,7 +106,7 @@ class ChannelResult(Result):
         own = (row for row in connection.execute(_METHODS) if row.name.startswith(self.kind))
         return {row.id: Method(row.name, row.version, row.parameters) for row in own}
 
-    def _uses(self, period: Period, table: sa.Table, methods: Mapping[int, Method]) -> list[Use]:
+    def _uses(self, period: Snapshot, table: sa.Table, methods: Mapping[int, Method]) -> list[Use]:
         within = self.within(period) if table is self.tables[0] else span_of(table, period.start, period.stop)
         uses = []
         for number, method in methods.items():
@@ -138,7 +138,7 @@ class DailyResult(ChannelResult):
     def spans(self, start: int, stop: int, config: Config) -> list[tuple[int, int]]:
         return [solar_days_over(start, stop, config.site.longitude)]
 
-    def within(self, period: Period) -> sa.ColumnElement[bool]:
+    def within(self, period: Snapshot) -> sa.ColumnElement[bool]:
         return by_noon(self.tables[0], period)
 
     def make(self, job: Job, station: OpenStation) -> Outcome:

@@ -18,7 +18,7 @@ from skystation.processing.clearsky import hours
 from skystation.processing.clearsky.ab_model import Pair, envelope
 from skystation.processing.statistics import Series
 from skystation.processing.sun import solar_midnight
-from skystation.results.base import Change, Period
+from skystation.results.base import Change, Snapshot
 from skystation.results.by_channel import ChannelResult, by_noon, read_rows
 from skystation.results.clear_minutes import dni_hours
 from skystation.results.columns import Ids, Irradiances, Keys, OptionalCounts, Texts, Verdicts
@@ -99,7 +99,7 @@ class ClearHours(ChannelResult):
                 outcome.writes += _judge_channel(connection, station.config, channel, method)
         return outcome
 
-    def query(self, period: Period) -> sa.Select[Any]:
+    def query(self, period: Snapshot) -> sa.Select[Any]:
         hour, mean, day = clear_hour_results.c, dni_hours.c, clear_day_results.c
         return (
             super()
@@ -114,7 +114,7 @@ class ClearHours(ChannelResult):
         )
 
 
-def read_clear_days(period: Period, instruments: Sequence[str] = ()) -> ClearDayRows:
+def read_clear_days(period: Snapshot, instruments: Sequence[str] = ()) -> ClearDayRows:
     """The curve and the numbers of hours of each solar day whose noon is in the period."""
     day, hour = clear_day_results.c, clear_hour_results.c
     own = (hour.time >= day.time - HOUR, hour.time < day.time + DAY, hour.day == day.time)

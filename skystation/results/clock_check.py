@@ -13,7 +13,7 @@ from skystation.config.station import Config
 from skystation.processing.quality import sun_timing
 from skystation.processing.quality.flags import Check
 from skystation.records import Event
-from skystation.results.base import Period
+from skystation.results.base import Snapshot
 from skystation.results.by_channel import NOON, DailyResult
 from skystation.results.columns import Ids, Keys, Shown, Texts
 from skystation.results.job import Outcome
@@ -44,7 +44,7 @@ def _logged_bad(failed: NDArray[np.int64]) -> NDArray[np.bool_]:
     return failed & Check.LOG_BOOK.value != 0
 
 
-class ClockCheck(DailyResult):
+class ClockChecks(DailyResult):
     quantities = _QUANTITIES
     version = sun_timing.VERSION
     tables = (clock_results,)
@@ -81,5 +81,5 @@ class ClockCheck(DailyResult):
                 )
         outcome.summary = "; ".join(f"{event.instrument}: {event.message}" for event in outcome.events)
 
-    def query(self, period: Period) -> sa.Select[Any]:
+    def query(self, period: Snapshot) -> sa.Select[Any]:
         return super().query(period).add_columns((clock_results.c.shift // MINUTE).label("minutes_ahead"))

@@ -15,7 +15,7 @@ from skystation.formats.as_taken import IMAGE_SIZES, as_taken, has_manual_lens
 from skystation.formats.exif import read_frame_info
 from skystation.processing.imaging.camera import CameraCalibration
 from skystation.records import Event, Frame
-from skystation.results.base import Change, Method, Outdated, Period, Result
+from skystation.results.base import Change, Method, Outdated, Result, Snapshot
 from skystation.results.by_picture import MergedSky, MergeRow, PictureResult
 from skystation.results.job import Job, NewJob, OpenStation, Outcome
 from skystation.results.sky_types import recalibrated
@@ -106,7 +106,7 @@ class Merge(Result):
             outcome.summary += f" ({sky.row.problem})"
         return outcome
 
-    def outdated(self, period: Period, config: Config) -> Iterator[Outdated]:
+    def outdated(self, period: Snapshot, config: Config) -> Iterator[Outdated]:
         yield from recalibrated(period, merges, "camera")
         row = merges.c
         query = sa.select(row.version, sa.func.min(row.time), sa.func.max(row.time)).group_by(row.version)

@@ -20,7 +20,7 @@ _MESSAGE = (
 )
 
 
-class Orientation(Result):
+class OrientationCheck(Result):
     """It stores no rows, only events."""
 
     records = "scans"

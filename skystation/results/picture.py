@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 VERSION = 1
 
 
-class PictureTypes(PictureResult, SkyResult):
+class PictureSkyTypes(PictureResult, SkyResult):
     version = VERSION
     skies = brackets
 

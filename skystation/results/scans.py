@@ -18,7 +18,7 @@ from skystation.processing.sky.result import QUANTITIES, by_scan
 from skystation.processing.sky.scanner import ScannerCalibration
 from skystation.processing.sun import solar_position
 from skystation.records import Flag, Scan
-from skystation.results.base import Change, Outdated, Period
+from skystation.results.base import Change, Outdated, Snapshot
 from skystation.results.job import Job, NewJob, OpenStation, Outcome
 from skystation.results.minutes import whole_minutes
 from skystation.results.sky_types import ClassifiedSkies, SkyResult, headline, middle_of, recalibrated
@@ -31,7 +31,7 @@ from skystation.storage.sky import diffuse_during, scans_running_at
 from skystation.storage.sky_records import read_scans
 
 
-class ScanTypes(SkyResult):
+class ScanSkyTypes(SkyResult):
     records = "scans"
     inputs = ("minutes",)
     quantities = COMPONENTS
@@ -41,7 +41,7 @@ class ScanTypes(SkyResult):
     def settings(self, config: Config) -> dict[str, Any]:
         return config.sky.model_dump(mode="json")
 
-    def outdated(self, period: Period, config: Config) -> Iterator[Outdated]:
+    def outdated(self, period: Snapshot, config: Config) -> Iterator[Outdated]:
         yield from super().outdated(period, config)
         yield from recalibrated(period, sky_checks, "scanner")
 

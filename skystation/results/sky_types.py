@@ -16,7 +16,7 @@ from skystation.processing.sky import cie
 from skystation.processing.sky.quality import ScanCheck
 from skystation.processing.sky.result import SkyType, headline_rank
 from skystation.processing.sun import solar_position
-from skystation.results.base import OTHER_SITE, Method, Outdated, Period, Result, Use, replaced_calibration
+from skystation.results.base import OTHER_SITE, Method, Outdated, Result, Snapshot, Use, replaced_calibration
 from skystation.results.columns import Degrees, OptionalCounts, OptionalVerdicts, Texts, fetch
 from skystation.results.job import Replace
 from skystation.storage.calibrations import CalibrationHistory
@@ -54,7 +54,7 @@ class SkyTypeRows(NamedTuple):
 
 
 def read_sky_types(
-    period: Period,
+    period: Snapshot,
     instruments: Sequence[str] = (),
     quantities: Sequence[str] = (),
     methods: Sequence[str] = (),
@@ -107,17 +107,17 @@ class SkyResult(Result):
         """The method by which skies are classified now."""
         return Method("sky-types", self.version, self.settings(config))
 
-    def read(self, period: Period, instruments: Sequence[str] = ()) -> SkyTypeRows:
+    def read(self, period: Snapshot, instruments: Sequence[str] = ()) -> SkyTypeRows:
         return read_sky_types(period, instruments)
 
-    def _checks(self, period: Period, *columns: Any) -> sa.Select[Any]:
+    def _checks(self, period: Snapshot, *columns: Any) -> sa.Select[Any]:
         """Selects from the checks of this kind of record, each beside its record."""
         check, sky = sky_checks.c, self.skies.c
         same_sky = (sky.time == check.time) & (sky.instrument == check.instrument)
         query = sa.select(*columns).join_from(sky_checks, self.skies, same_sky)
         return query.where(*(span_of(table, period.start, period.stop) for table in (sky_checks, self.skies)))
 
-    def uses(self, period: Period) -> list[Use]:
+    def uses(self, period: Snapshot) -> list[Use]:
         check = sky_checks.c
         made_by = (check.instrument, check.version, sa.cast(check.parameters, sa.Text))
         query = self._checks(period, *made_by, sa.func.min(check.time), sa.func.max(check.time))
@@ -127,7 +127,7 @@ class SkyResult(Result):
             for instrument, version, parameters, first, last in found
         ]
 
-    def outdated(self, period: Period, config: Config) -> Iterator[Outdated]:
+    def outdated(self, period: Snapshot, config: Config) -> Iterator[Outdated]:
         uses = self.uses(period)
         for use in uses:
             if reason := use.method.difference(self.method(config)):
@@ -143,7 +143,7 @@ class SkyResult(Result):
             yield Outdated(OTHER_SITE, int(moved.min()), int(moved.max()))
 
 
-def recalibrated(period: Period, table: sa.Table, device: str) -> Iterator[Outdated]:
+def recalibrated(period: Snapshot, table: sa.Table, device: str) -> Iterator[Outdated]:
     """A table's rows that name another calibration than the one in force. `device` is "scanner" or "camera"."""
     history = CalibrationHistory(period.connection)
     row = table.c

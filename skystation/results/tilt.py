@@ -16,7 +16,7 @@ from skystation.processing.tilt.evaluation import clearness
 from skystation.processing.tilt.models import MODELS
 from skystation.processing.tilt.planes import Band, Plane
 from skystation.quantities import BROADBAND, ERYTHEMAL
-from skystation.results.base import Method, Period
+from skystation.results.base import Method, Snapshot
 from skystation.results.by_channel import ChannelResult, register
 from skystation.results.columns import Degrees, Ids, Irradiances, Keys, Shown, Texts, build_rows, fetch
 from skystation.results.job import Job, OpenStation, Outcome, Replace
@@ -105,12 +105,15 @@ class TiltedPlanes(ChannelResult):
         outcome.writes.append(Replace(tilt_results.name, job.start, job.stop, rows))
         return outcome
 
-    def read(self, period: Period, instruments: Sequence[str] = ()) -> TiltRows:
+    def read(self, period: Snapshot, instruments: Sequence[str] = ()) -> TiltRows:
         return read_tilted(period, instruments)
 
 
 def read_tilted(
-    period: Period, instruments: Sequence[str] = (), bands: Sequence[str] = (), conditions: Sequence[Any] = ()
+    period: Snapshot,
+    instruments: Sequence[str] = (),
+    bands: Sequence[str] = (),
+    conditions: Sequence[Any] = (),
 ) -> TiltRows:
     """The period's rows, of these instruments and `BANDS` or of all, that meet any further `conditions`."""
     channels = [

@@ -24,7 +24,7 @@ from skystation.results.job import Job, OpenStation
 from skystation.storage import jobs
 from skystation.workers import remote
 from skystation.workers.lease_names import machine, new_owner
-from skystation.workers.remote import Report
+from skystation.workers.remote import BatchReport
 from skystation.workers.runner import EAGER, Failure, Progress, drain, overrun, release_all, settle
 from skystation.workers.scheduler import Line, Scheduler
 
@@ -84,7 +84,7 @@ class Cluster:
         self._config = station.config.model_copy(update={"storage": storage, "alerts": AlertSettings()})
         self._nodes: dict[str, _Node] = {}
         self._batches: set[_Batch] = set()
-        self._answers: queue.SimpleQueue[tuple[_Batch, Report | BaseException]] = queue.SimpleQueue()
+        self._answers: queue.SimpleQueue[tuple[_Batch, BatchReport | BaseException]] = queue.SimpleQueue()
         #: The seconds that a job of each kind may be expected to take at most.
         self._pace: dict[str, float] = {}
         self._told: set[str] = set()
@@ -186,10 +186,10 @@ class Cluster:
                 deadline = time.monotonic() + self._station.config.workers.deadline / 1000
                 self._start(_Batch(self._scheduler.line(address), claimed, deadline), self._run)
 
-    def _run(self, batch: _Batch) -> Report:
+    def _run(self, batch: _Batch) -> BatchReport:
         return batch.line.call(batch.jobs[0].kind, remote.run_batch, self._config, batch.jobs)
 
-    def _start(self, batch: _Batch, ask: Callable[[_Batch], Report]) -> None:
+    def _start(self, batch: _Batch, ask: Callable[[_Batch], BatchReport]) -> None:
         def wait() -> None:
             try:
                 self._answers.put((batch, ask(batch)))
@@ -258,6 +258,6 @@ class Cluster:
                 jobs.renew(connection, self._owner)
 
 
-def _check(facts: tuple[object, ...], batch: _Batch) -> Report:
+def _check(facts: tuple[object, ...], batch: _Batch) -> BatchReport:
     problem = batch.line.version_problem()
-    return Report([], problem) if problem else batch.line.call("check", remote.check, *facts)
+    return BatchReport([], problem) if problem else batch.line.call("check", remote.check, *facts)

@@ -18,7 +18,7 @@ from skystation.workers.lease_names import machine
 from skystation.workers.runner import Failure, attempt
 
 
-class Report(NamedTuple):
+class BatchReport(NamedTuple):
     #: For the first jobs of a batch, or all of them: what came of each, and the seconds it took.
     results: list[tuple[Outcome | Failure, float]]
     #: Why this worker can do no jobs.
@@ -35,24 +35,24 @@ def identity(database: Database) -> str:
         return str(connection.execute(facts).one())
 
 
-def check(config: Config, client_machine: str, client_database: str, needs_images: bool) -> Report:
+def check(config: Config, client_machine: str, client_database: str, needs_images: bool) -> BatchReport:
     """Find out whether this worker can do the station's jobs."""
     storage = config.storage
     try:
         if not storage.url and machine() != client_machine:
-            return Report([], "it is on another machine, and SQLite cannot be shared: use PostgreSQL")
+            return BatchReport([], "it is on another machine, and SQLite cannot be shared: use PostgreSQL")
         if not storage.url and not (storage.directory / "station.db").exists():
-            return Report([], f"it finds no station.db in {storage.directory}")
+            return BatchReport([], f"it finds no station.db in {storage.directory}")
         with open_database(config, read_only=True) as database:
             if identity(database) != client_database:
-                return Report([], f"there, {database.name} is another database than here")
+                return BatchReport([], f"there, {database.name} is another database than here")
             _require(OpenStation(config, database), images=needs_images)
     except (SkystationError, OSError) as error:
-        return Report([], str(error))
-    return Report([])
+        return BatchReport([], str(error))
+    return BatchReport([])
 
 
-def run_batch(config: Config, batch: Sequence[Job]) -> Report:
+def run_batch(config: Config, batch: Sequence[Job]) -> BatchReport:
     """Attempt the jobs, as long as the client holds them."""
     results: list[tuple[Outcome | Failure, float]] = []
     try:
@@ -70,8 +70,8 @@ def run_batch(config: Config, batch: Sequence[Job]) -> Report:
                     _require(station, images=job.kind in IMAGE_JOBS)
                 results.append((result, seconds))
     except SkystationError as error:
-        return Report(results, str(error))
-    return Report(results)
+        return BatchReport(results, str(error))
+    return BatchReport(results)
 
 
 def _require(station: OpenStation, *, images: bool) -> None:
