@@ -7,7 +7,8 @@ import socket
 
 from skystation.errors import SkystationError
 
-HOST, PORT = "127.0.0.1", 8145
+HOST = "127.0.0.1"
+PORT = 8145
 
 _EXTRA = ("fastapi", "uvicorn", "prometheus_client")
 _CURES = {

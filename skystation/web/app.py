@@ -84,7 +84,7 @@ def _date(name: str, text: str, example: str) -> dt.date:
 
 
 Backend = Annotated[_Backend, Depends(_backend)]
-Moment = Annotated[
+TimeText = Annotated[
     str, Query(max_length=40, description="ISO 8601, or a month or year; UTC unless it says otherwise.")
 ]
 Instrument = Annotated[
@@ -130,7 +130,7 @@ async def get_calendar(
 
 
 @router.get("/api/sky", response_model=replies.Patches, responses=_ANY)
-async def get_sky(backend: Backend, instrument: Instrument, time: Moment) -> Response:
+async def get_sky(backend: Backend, instrument: Instrument, time: TimeText) -> Response:
     """One of a day's skies as 145 patches, with the fitted standard sky."""
     return await backend.json(
         backend.reading, backend.recent, skies.read_patches, instrument, _time("time", time)
@@ -138,7 +138,7 @@ async def get_sky(backend: Backend, instrument: Instrument, time: Moment) -> Res
 
 
 @router.get("/api/image", response_class=Response, responses=_giving("image/jpeg") | _ANY)
-async def get_image(backend: Backend, instrument: Instrument, time: Moment) -> Response:
+async def get_image(backend: Backend, instrument: Instrument, time: TimeText) -> Response:
     """One of a day's merged brackets as a tone-mapped JPEG, north up and east left."""
     moment = _time("time", time)
 
@@ -152,8 +152,8 @@ async def get_image(backend: Backend, instrument: Instrument, time: Moment) -> R
 @router.get("/api/download", response_class=Response, responses=_giving(*downloads.MEDIA.values()) | _ANY)
 async def get_download(
     backend: Backend,
-    start: Moment,
-    end: Moment,
+    start: TimeText,
+    end: TimeText,
     table: downloads.Table = "measurements",
     kind: Annotated[downloads.Format, Query(alias="format")] = "csv",
 ) -> Response:

@@ -84,7 +84,7 @@ def test_the_demo_takes_a_free_port_and_its_page_ends_with_it(tmp_path, stop):
             page,
         ):
             assert page.base_url.port != port
-            day = eventually(lambda: page.get("api/station").json()["opening_day"])
+            day = eventually(lambda: page.get("api/station").raise_for_status().json()["opening_day"])
             eventually(lambda: len(page.get(f"api/days/{day}").json()["curves"]) == 7)
             [child] = [
                 c for c in psutil.Process(process.pid).children() if "skystation.web.server" in c.cmdline()

@@ -22,7 +22,7 @@ _LATE = 10 * times.MINUTE
 
 
 class CheckedValues(NamedTuple):
-    """One channel's values in order of time, with the bit fields of the tests that they failed or were warned by."""
+    """One channel's values in order of time, with the bit fields of the tests that failed and that warned."""
 
     time: Times
     value: Floats

@@ -116,10 +116,12 @@ def read_patches(scope: Scope, sky: TakenSky) -> SkyPatches:
     if sky.device == "scanner":
         scan = row_of(scans)
         quantity = "radiance" if scan.luminance is None else "luminance"
-        readings, photometry = getattr(scan, quantity), "calibrated"
+        readings = getattr(scan, quantity)
+        photometry = "calibrated"
     else:
         merge = row_of(merges)
-        readings, photometry = (merge.luminance, merge.photometry) if merge else (None, "")
+        readings = merge.luminance if merge else None
+        photometry = merge.photometry if merge else ""
     check = row_of(sky_checks, sky_checks.c.quantity == quantity)
     _, scanner = scanner_of(scope, sky.instrument, sky.time, check.calibration if check else None)
     return SkyPatches(
