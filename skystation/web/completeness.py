@@ -7,7 +7,7 @@ from skystation import times
 from skystation.processing.civil_date import civil_date, solar_day_of
 from skystation.queries.core import days
 from skystation.queries.core.completeness import Completeness, read_completeness
-from skystation.queries.core.skies import count_skies
+from skystation.queries.core.skies import number_of_skies
 from skystation.queries.scope import Scope
 from skystation.web.curves import DRAWN
 from skystation.web.replies import Calendar, CalendarDay
@@ -57,6 +57,6 @@ def _day(
         completeness=round(sum(shares.values()) / len(shares), 4) if shares else None,
         quantities={quantity: round(share, 4) for quantity, share in shares.items()},
         failed=round(failed / max(values, 1), 4),
-        skies=sum(count.taken for count in count_skies(whole_day)),
+        skies=number_of_skies(whole_day),
         has_data=days.first_record(whole_day) is not None,
     )

@@ -56,14 +56,15 @@ def read_completeness(scope: Scope, day: int) -> dict[tuple[str, str], Completen
             sensors[channel._replace(id=0, tilt=None, azimuth=None)].append(channel.id)
     found: dict[tuple[str, str], Completeness] = defaultdict(Completeness)
     for sensor, planes in sensors.items():
-        values = sum(counts[number][0] for number in planes)
-        moments = values if len(planes) == 1 else _count_moments(lit, planes)
         step = max(spacing_of(scope, sensor), times.MINUTE)
+        moments = max(counts[number][0] for number in planes)
+        if len(planes) > 1 and moments * step < stop - start:  # The other planes may fill the gaps.
+            moments = _count_moments(lit, planes)
         # Daylight holds a whole number of long steps only by chance, so the part left over is not a gap.
         covered = moments * step + (stop - start) % step
         own = found[sensor.instrument, sensor.quantity]
         own.share = min(own.share + covered / (stop - start), 1)
-        own.values += values
+        own.values += sum(counts[number][0] for number in planes)
         own.failed += sum(counts[number][1] for number in planes)
     return found
 

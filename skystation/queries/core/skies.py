@@ -79,6 +79,12 @@ def find_sky(scope: Scope, instrument: str, time: int) -> TakenSky | None:
     return next(iter(list_skies(scope.during(time, time + 1), [instrument], 1)), None)
 
 
+def number_of_skies(scope: Scope) -> int:
+    """The number of scans and brackets together."""
+    counts = (sa.select(sa.func.count()).where(scope.within(table)) for table in _TABLES.values())
+    return sum(scope.connection.execute(count).scalar_one() for count in counts)
+
+
 def count_skies(scope: Scope) -> list[SkyCount]:
     """The counts of each scanner, and then of each camera."""
     found = []
