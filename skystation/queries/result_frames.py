@@ -8,7 +8,7 @@ from skystation.processing.civil_date import civil_date
 from skystation.processing.sun import solar_day
 from skystation.queries.periods import stamps
 from skystation.queries.scope import Scope
-from skystation.queries.verdicts import with_sky_verdicts
+from skystation.queries.verdicts import sky_columns
 from skystation.results.by_channel import NOON
 from skystation.results.columns import columns_of
 from skystation.results.sky_types import SkyTypeRows
@@ -17,9 +17,12 @@ from skystation.results.sky_types import SkyTypeRows
 def result_frame(scope: Scope, rows: Any, daily: bool) -> pd.DataFrame:
     """The columns that the class of `rows` declares. A field that maps names to arrays gives one for each."""
     columns: dict[str, Any] = {}
+    verdicts = sky_columns(rows.tested, rows.failed) if isinstance(rows, SkyTypeRows) else {}
     for name, shown in columns_of(rows.__class__).items():
         values = getattr(rows, name)
-        if shown.names:
+        if verdicts and name in ("tested", "failed"):
+            columns.update(verdicts)
+        elif shown.names:
             columns.update(values)
         elif shown.dtype and shown.dtype != "bool":
             columns[name] = pd.Series(values, dtype=str if shown.dtype == "str" else shown.dtype).array
@@ -31,4 +34,4 @@ def result_frame(scope: Scope, rows: Any, daily: bool) -> pd.DataFrame:
         days = solar_day(rows.time + NOON, scope.site.longitude).tolist()
         dates = {day: civil_date(day, scope.site).isoformat() for day in set(days)}
         frame.insert(1, "date", pd.Series([dates[day] for day in days], dtype=str).array)
-    return with_sky_verdicts(frame) if isinstance(rows, SkyTypeRows) else frame
+    return frame

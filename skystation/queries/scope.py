@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any
 
 import sqlalchemy as sa
@@ -14,7 +14,7 @@ from skystation.errors import InputError, StorageError, suggestion
 from skystation.model import Site
 from skystation.storage.calibrations import CalibrationHistory
 from skystation.storage.channels import Channel, read_channels
-from skystation.storage.sky_records import span_of
+from skystation.storage.sky_records import in_period, span_of
 from skystation.storage.upgrade import stored_site
 
 if TYPE_CHECKING:
@@ -46,6 +46,12 @@ def among(column: sa.ColumnElement[Any], names: Collection[str]) -> sa.ColumnEle
     return column.in_(names) if names else sa.true()
 
 
+@cache
+def _end_query(table: sa.Table, last: bool) -> sa.Select[Any]:
+    order = table.c.time.desc() if last else table.c.time
+    return sa.select(table.c.time).where(in_period(table)).order_by(order).limit(1)
+
+
 @dataclass(frozen=True)
 class Scope:
     """One snapshot of a station's database, from `start` up to `stop` in milliseconds."""
@@ -74,6 +80,11 @@ class Scope:
     def book(self) -> CalibrationHistory:
         return CalibrationHistory(self.connection)
 
+    @property
+    def bounds(self) -> dict[str, int]:
+        """The parameters for a query that was built with `in_period`."""
+        return {"start": self.start, "stop": self.stop}
+
     def during(self, start: int = times.BEGINNING, stop: int = times.END) -> "Scope":
         """The same snapshot in another period, by default the whole record."""
         return replace(self, start=start, stop=stop)
@@ -88,13 +99,15 @@ class Scope:
 
     def instruments(self, names: Names) -> list[str]:
         """The named instruments, as `chosen` gives them."""
+        if not as_list(names):
+            return []
         known = {*self.configured, *(entry.instrument for entry in self.book.by_id.values())}
         return chosen(names, known, "instrument")
 
     def end_of(self, table: sa.Table, *conditions: sa.ColumnElement[bool], last: bool = False) -> int | None:
         """The time of the period's first row that meets the conditions, or of its last."""
-        query = sa.select(table.c.time).where(self.within(table), *conditions)
-        return self.connection.scalar(query.order_by(table.c.time.desc() if last else table.c.time).limit(1))
+        query = _end_query(table, last)
+        return self.connection.scalar(query.where(*conditions) if conditions else query, self.bounds)
 
     def first_in(self, tables: Iterable[sa.Table]) -> int | None:
         """The time of the period's first row in any of the tables."""

@@ -3,7 +3,7 @@
 Python, exports, downloads, the page and the report all take their warnings from here.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Sequence
 
 import sqlalchemy as sa
@@ -55,7 +55,7 @@ def outdated_results(
     concerned = _with_inputs(kinds)
     warnings = []
     if any(result.records == "readings" for result in concerned):
-        warnings += _recalibrated(scope, _channels_of(scope, kinds) if channels is None else channels)
+        warnings += _recalibrated(scope, kinds, channels)
     if (config := scope.config or recorded_config(scope.connection)) is None:
         return warnings
     # Results that are out of date for one reason, and have one cure, share a warning.
@@ -107,12 +107,16 @@ def _channels_of(scope: Scope, kinds: Collection[str] | None) -> list[Channel]:
     ]
 
 
-def _recalibrated(scope: Scope, channels: Sequence[Channel]) -> list[str]:
-    signals = [(entry.instrument, entry.quantity) for entry in scope.book.by_id.values()]
+def _recalibrated(
+    scope: Scope, kinds: Collection[str] | None, channels: Sequence[Channel] | None
+) -> list[str]:
+    entries = Counter((entry.instrument, entry.quantity) for entry in scope.book.by_id.values())
+    if max(entries.values(), default=0) < 2:
+        return []
     instruments = {
         channel.instrument
-        for channel in channels
-        if signals.count((channel.instrument, channel.quantity)) > 1
+        for channel in (_channels_of(scope, kinds) if channels is None else channels)
+        if entries[channel.instrument, channel.quantity] > 1
         and not all(calibrations_used(scope, channel).values())
     }
     if not instruments:
@@ -128,9 +132,8 @@ def _outdated(scope: Scope, result: Result, config: Config) -> Iterator[Outdated
         yield from result.outdated(scope, config)
         return
     own = scope.by_noon() if isinstance(result, DailyResult) else scope
-    first, last = own.first_in(result.tables), own.last_in(result.tables)
-    if first is not None and last is not None:
-        yield Outdated(_TURNED_OFF, first, last)
+    if ends := own.ends(result.tables):
+        yield Outdated(_TURNED_OFF, *ends)
 
 
 def _unfinished_work(scope: Scope, concerned: Sequence[Result], routine: bool) -> list[str]:

@@ -45,9 +45,16 @@ def value_columns(
     }
 
 
+def sky_columns(tested: NDArray[Any], failed: NDArray[Any]) -> dict[str, Any]:
+    """The columns `qc` and `failed_tests`, as in the view `sky_types`."""
+    return {
+        "qc": _outcomes(failed != 0, tested & ScanTest.DIFFUSE.value != 0, True),
+        "failed_tests": words(failed, named_tests),
+    }
+
+
 def with_sky_verdicts(frame: pd.DataFrame) -> pd.DataFrame:
-    """Replace the columns `tested` and `failed` by `qc` and `failed_tests`, as in the view `sky_types`."""
+    """Replace the columns `tested` and `failed` by the `sky_columns`."""
     tested, failed = (frame[name].fillna(0).to_numpy(np.int64) for name in ("tested", "failed"))
-    frame["tested"] = _outcomes(failed != 0, tested & ScanTest.DIFFUSE.value != 0, True)
-    frame["failed"] = words(failed, named_tests)
+    frame["tested"], frame["failed"] = sky_columns(tested, failed).values()
     return frame.rename(columns={"tested": "qc", "failed": "failed_tests"})

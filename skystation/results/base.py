@@ -12,6 +12,7 @@ from sqlalchemy import Connection
 from skystation import results
 from skystation.config.station import Config
 from skystation.results.job import Job, NewJob, OpenStation, Outcome, Replace
+from skystation.storage.calibrations import CalibrationHistory
 from skystation.storage.samples import next_time
 
 OTHER_SITE = "were made for another site"
@@ -28,6 +29,12 @@ class Snapshot(Protocol):
 
     @property
     def stop(self) -> int: ...
+
+    @property
+    def bounds(self) -> Mapping[str, int]: ...
+
+    @property
+    def book(self) -> CalibrationHistory: ...
 
 
 class Method(NamedTuple):

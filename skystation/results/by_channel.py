@@ -97,6 +97,8 @@ class ChannelResult(Result):
             for number, method in self._stored_methods(period.connection).items()
             if method.name in current and method.difference(current[method.name])
         }
+        if not others:
+            return
         for table in self.tables:
             for use in self._uses(period, table, others):
                 yield Outdated(use.method.difference(current[use.method.name]), use.first, use.last)

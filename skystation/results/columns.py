@@ -53,12 +53,14 @@ def units_of(rows: type) -> dict[str, str]:
     }
 
 
-def fetch(connection: Connection, query: sa.Select[Any]) -> dict[str, NDArray[Any]]:
+def fetch(
+    connection: Connection, query: sa.Select[Any], parameters: Mapping[str, Any] | None = None
+) -> dict[str, NDArray[Any]]:
     """A query's columns as `fetch_columns` gives them, and those of text as arrays of objects."""
     selected = query.selected_columns
     if not any(isinstance(column.type, sa.String) for column in selected):
-        return fetch_columns(connection, query)
-    rows = connection.execute(query).all()
+        return fetch_columns(connection, query, parameters)
+    rows = connection.execute(query, parameters).all()
     columns = zip(*rows, strict=True) if rows else [()] * len(selected)
     return {
         name: _array(column, values) for (name, column), values in zip(selected.items(), columns, strict=True)

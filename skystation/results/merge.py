@@ -23,7 +23,7 @@ from skystation.storage import image_archive
 from skystation.storage.calibrations import CalibrationHistory
 from skystation.storage.schema.core import brackets, frames
 from skystation.storage.schema.sky import merges
-from skystation.storage.sky_records import read_brackets, span_of
+from skystation.storage.sky_records import in_period, read_brackets, span_of
 
 if TYPE_CHECKING:
     from skystation.formats.bracket import MergedBracket
@@ -36,6 +36,11 @@ _NO_CIRCLE = (
 _PRIORITY_UNKNOWN = (
     "the camera's ISO speeds started at 200: if highlight tone priority was on, RAW luminance is half of what "
     "it should be"
+)
+_VERSIONS = (
+    sa.select(merges.c.version, sa.func.min(merges.c.time), sa.func.max(merges.c.time))
+    .where(in_period(merges))
+    .group_by(merges.c.version)
 )
 
 
@@ -108,12 +113,10 @@ class Merge(Result):
 
     def outdated(self, period: Snapshot, config: Config) -> Iterator[Outdated]:
         yield from recalibrated(period, merges, "camera")
-        row = merges.c
-        query = sa.select(row.version, sa.func.min(row.time), sa.func.max(row.time)).group_by(row.version)
-        query = query.where(span_of(merges, period.start, period.stop), row.version != self.version)
         current = Method(self.kind, self.version, {})
-        for version, first, last in period.connection.execute(query):
-            yield Outdated(current._replace(version=version).difference(current), first, last)
+        for version, first, last in period.connection.execute(_VERSIONS, period.bounds):
+            if reason := current._replace(version=version).difference(current):
+                yield Outdated(reason, first, last)
 
 
 class _Merging:

@@ -4,6 +4,7 @@ import json
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -19,9 +20,9 @@ from skystation.processing.sun import solar_position
 from skystation.results.base import OTHER_SITE, Method, Outdated, Result, Snapshot, Use, replaced_calibration
 from skystation.results.columns import Degrees, OptionalCounts, OptionalVerdicts, Texts, fetch
 from skystation.results.job import Replace
-from skystation.storage.calibrations import CalibrationHistory
+from skystation.storage.bulk import fetch_columns
 from skystation.storage.schema.sky import sky_checks, sky_results
-from skystation.storage.sky_records import span_of
+from skystation.storage.sky_records import in_period, span_of
 from skystation.times import DAY
 
 #: Degrees. The sun's position is stored to a thousandth.
@@ -53,6 +54,19 @@ class SkyTypeRows(NamedTuple):
     solar_elevation: Degrees
 
 
+def _select_types() -> sa.Select[Any]:
+    row, check = sky_results.c, sky_checks.c
+    bits = (sa.func.coalesce(check[name], 0).label(name) for name in ("tested", "failed"))
+    sun = (check.sun_azimuth.label("solar_azimuth"), check.sun_elevation.label("solar_elevation"))
+    same_sky = [check[name] == row[name] for name in ("time", "instrument", "quantity")]
+    query = sa.select(*row, *bits, *sun)
+    query = query.outerjoin_from(sky_results, sky_checks, sa.and_(*same_sky, in_period(sky_checks)))
+    return query.where(in_period(sky_results)).order_by(*sky_results.primary_key)
+
+
+_TYPES = _select_types()
+
+
 def read_sky_types(
     period: Snapshot,
     instruments: Sequence[str] = (),
@@ -62,19 +76,11 @@ def read_sky_types(
     include_failed: bool = True,
 ) -> SkyTypeRows:
     """The types of scans and pictures alike. An empty choice stands for all."""
-    row, check = sky_results.c, sky_checks.c
-    bits = {name: sa.func.coalesce(check[name], 0).label(name) for name in ("tested", "failed")}
-    sun = (check.sun_azimuth.label("solar_azimuth"), check.sun_elevation.label("solar_elevation"))
-    same_sky = [check[name] == row[name] for name in ("time", "instrument", "quantity")]
-    query = sa.select(*row, *bits.values(), *sun).outerjoin_from(
-        sky_results, sky_checks, sa.and_(*same_sky, span_of(sky_checks, period.start, period.stop))
-    )
     choices = {"instrument": instruments, "quantity": quantities, "method": methods, "region": regions}
-    query = query.where(*(row[name].in_(chosen) for name, chosen in choices.items() if chosen))
+    query = _TYPES.where(*(sky_results.c[name].in_(chosen) for name, chosen in choices.items() if chosen))
     if not include_failed:
-        query = query.where(bits["failed"] == 0)
-    query = query.where(span_of(sky_results, period.start, period.stop))
-    return SkyTypeRows(**fetch(period.connection, query.order_by(*sky_results.primary_key)))
+        query = query.where(query.selected_columns.failed == 0)
+    return SkyTypeRows(**fetch(period.connection, query, period.bounds))
 
 
 def middle_of(start: ArrayLike, end: ArrayLike) -> Any:
@@ -110,18 +116,26 @@ class SkyResult(Result):
     def read(self, period: Snapshot, instruments: Sequence[str] = ()) -> SkyTypeRows:
         return read_sky_types(period, instruments)
 
-    def _checks(self, period: Snapshot, *columns: Any) -> sa.Select[Any]:
+    def _checks(self, *columns: Any) -> sa.Select[Any]:
         """Selects from the checks of this kind of record, each beside its record."""
         check, sky = sky_checks.c, self.skies.c
         same_sky = (sky.time == check.time) & (sky.instrument == check.instrument)
         query = sa.select(*columns).join_from(sky_checks, self.skies, same_sky)
-        return query.where(*(span_of(table, period.start, period.stop) for table in (sky_checks, self.skies)))
+        return query.where(in_period(sky_checks), in_period(self.skies))
 
-    def uses(self, period: Snapshot) -> list[Use]:
+    @cached_property
+    def _methods_query(self) -> sa.Select[Any]:
         check = sky_checks.c
         made_by = (check.instrument, check.version, sa.cast(check.parameters, sa.Text))
-        query = self._checks(period, *made_by, sa.func.min(check.time), sa.func.max(check.time))
-        found = sorted(map(tuple, period.connection.execute(query.group_by(*made_by))))
+        return self._checks(*made_by, sa.func.min(check.time), sa.func.max(check.time)).group_by(*made_by)
+
+    @cached_property
+    def _suns_query(self) -> sa.Select[Any]:
+        check = sky_checks.c
+        return self._checks(check.time, self.skies.c.stop, check.sun_azimuth, check.sun_elevation)
+
+    def uses(self, period: Snapshot) -> list[Use]:
+        found = sorted(map(tuple, period.connection.execute(self._methods_query, period.bounds)))
         return [
             Use(Method("sky-types", version, json.loads(parameters)), first, last, instrument)
             for instrument, version, parameters, first, last in found
@@ -135,9 +149,9 @@ class SkyResult(Result):
         if not uses:
             return
         # The site is not stored with a sky, but the sun's position tells it.
-        check = sky_checks.c
-        query = self._checks(period, check.time, self.skies.c.stop, check.sun_azimuth, check.sun_elevation)
-        time, end, azimuth, elevation = fetch(period.connection, query).values()
+        time, end, azimuth, elevation = fetch_columns(
+            period.connection, self._suns_query, period.bounds
+        ).values()
         moved = time[sun_has_moved(config, middle_of(time, end), azimuth, elevation)]
         if len(moved):
             yield Outdated(OTHER_SITE, int(moved.min()), int(moved.max()))
@@ -145,7 +159,7 @@ class SkyResult(Result):
 
 def recalibrated(period: Snapshot, table: sa.Table, device: str) -> Iterator[Outdated]:
     """A table's rows that name another calibration than the one in force. `device` is "scanner" or "camera"."""
-    history = CalibrationHistory(period.connection)
+    history = period.book
     row = table.c
     named = Counter(entry.instrument for entry in history.by_id.values() if not entry.quantity)
     for instrument in (name for name, count in named.items() if count > 1):

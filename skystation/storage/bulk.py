@@ -123,12 +123,14 @@ def _as_list(column: sa.Column[Any], values: list[Any] | NDArray[Any]) -> list[A
     return list(values.tolist())
 
 
-def fetch_columns(connection: Connection, query: sa.Select[Any]) -> dict[str, NDArray[Any]]:
+def fetch_columns(
+    connection: Connection, query: sa.Select[Any], parameters: Mapping[str, Any] | None = None
+) -> dict[str, NDArray[Any]]:
     """The result of a query of numbers, by column: int64 for integers, float64 (NaN for NULL) for the rest.
 
     An integer column that holds a NULL comes as float64. Integers must fit a double, as times do.
     """
-    result = connection.execute(query)
+    result = connection.execute(query, parameters)
     # No list of rows is kept where the cursor is quick to iterate: that would keep the garbage collector busy.
     names = list(result.keys())
     rows: Any = result.cursor if connection.dialect.name == "sqlite" else result.cursor.fetchall()

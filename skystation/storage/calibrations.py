@@ -57,13 +57,14 @@ class Calibration:
         )
 
 
+_ENTRIES = sa.select(*(calibration_log.c[field.name] for field in fields(Calibration))).order_by("id")
+
+
 class CalibrationHistory:
     """All calibrations at one moment. Of those that cover a time, the one that starts last holds."""
 
     def __init__(self, connection: Connection) -> None:
-        columns = [calibration_log.c[field.name] for field in fields(Calibration)]
-        rows = connection.execute(sa.select(*columns).order_by(calibration_log.c.id))
-        self.by_id = {row.id: Calibration(*row) for row in rows}
+        self.by_id = {row.id: Calibration(*row) for row in connection.execute(_ENTRIES)}
         self._ranked: dict[tuple[str, str], list[Calibration]] = defaultdict(list)
         for entry in sorted(self.by_id.values(), key=lambda entry: (entry.span[0], entry.id)):
             if entry.withdrawn is None:

@@ -20,9 +20,11 @@ class Channel(NamedTuple):
     azimuth: float | None
 
 
+_CHANNELS = sa.select(*(channels.c[name] for name in Channel._fields)).order_by(channels.c.id)
+
+
 def read_channels(connection: Connection) -> dict[int, Channel]:
-    query = sa.select(*(channels.c[name] for name in Channel._fields)).order_by(channels.c.id)
-    return {row.id: Channel(*row) for row in connection.execute(query)}
+    return {row.id: Channel(*row) for row in connection.execute(_CHANNELS)}
 
 
 def _plane(tilt: float | None, azimuth: float | None) -> str:

@@ -84,6 +84,14 @@ def span_of(table: sa.Table, start: int, stop: int, instrument: str = "") -> sa.
     return sa.and_(within, table.c.instrument == instrument) if instrument else within
 
 
+def in_period(table: sa.Table) -> sa.ColumnElement[bool]:
+    """`span_of` with the parameters ``start`` and ``stop``, for a query that is built once and run often.
+
+    Building a query takes longer than running it on a day's rows.
+    """
+    return sa.and_(table.c.time >= sa.bindparam("start"), table.c.time < sa.bindparam("stop"))
+
+
 def read_scans(connection: Connection, start: int, stop: int, instrument: str = "") -> list[Scan]:
     query = sa.select(scans).where(span_of(scans, start, stop, instrument)).order_by(scans.c.time)
     return [

@@ -1,5 +1,6 @@
 """Scans and brackets: listed, counted, or one of them as 145 patches."""
 
+from functools import cache
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from skystation.processing.sky.scanner import ScannerCalibration
 from skystation.queries.scope import Scope, among
 from skystation.storage.schema.core import brackets, scans
 from skystation.storage.schema.sky import merges, sky_checks
-from skystation.storage.sky_records import span_of
+from skystation.storage.sky_records import in_period, span_of
 
 Device = Literal["scanner", "camera"]
 
@@ -85,15 +86,20 @@ def number_of_skies(scope: Scope) -> int:
     return sum(scope.connection.execute(count).scalar_one() for count in counts)
 
 
+@cache
+def _count_query(table: sa.Table) -> sa.Select[Any]:
+    checked = sa.exists().where(same_sky(table, sky_checks))
+    failed = checked.where(sky_checks.c.failed != 0)
+    counts = (sa.func.count(sa.case((condition, 1))) for condition in (checked, failed))
+    query = sa.select(table.c.instrument, sa.func.count(), *counts).where(in_period(table))
+    return query.group_by(table.c.instrument).order_by(table.c.instrument)
+
+
 def count_skies(scope: Scope) -> list[SkyCount]:
     """The counts of each scanner, and then of each camera."""
     found = []
     for device, table in _TABLES.items():
-        checked = sa.exists().where(same_sky(table, sky_checks))
-        failed = checked.where(sky_checks.c.failed != 0)
-        counts = (sa.func.count(sa.case((condition, 1))) for condition in (checked, failed))
-        query = sa.select(table.c.instrument, sa.func.count(), *counts).where(scope.within(table))
-        rows = scope.connection.execute(query.group_by(table.c.instrument).order_by(table.c.instrument))
+        rows = scope.connection.execute(_count_query(table), scope.bounds)
         found += [SkyCount(device, *fields) for fields in rows]
     return found
 

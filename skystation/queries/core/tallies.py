@@ -10,6 +10,15 @@ from skystation.queries.scope import Scope
 from skystation.storage.bulk import fetch_columns
 from skystation.storage.schema.irradiance import minute_stats
 from skystation.storage.schema.sky import sky_checks
+from skystation.storage.sky_records import in_period
+
+_MINUTE_COUNTS = (
+    sa.select(
+        minute_stats.c.channel, sa.func.count(), sa.func.count(sa.case((minute_stats.c.failed != 0, 1)))
+    )
+    .where(in_period(minute_stats))
+    .group_by(minute_stats.c.channel)
+)
 
 
 class Tally(NamedTuple):
@@ -52,7 +61,5 @@ def sky_tally(scope: Scope, step: int, instrument: str, quantity: str) -> Tally:
 
 def count_minutes(scope: Scope) -> dict[int, tuple[int, int]]:
     """The number of each channel's means, and of those that failed, by its id."""
-    row = minute_stats.c
-    query = sa.select(row.channel, sa.func.count(), sa.func.count(sa.case((row.failed != 0, 1))))
-    rows = scope.connection.execute(query.where(scope.within(minute_stats)).group_by(row.channel))
+    rows = scope.connection.execute(_MINUTE_COUNTS, scope.bounds)
     return {number: (count, failed) for number, count, failed in rows}
