@@ -42,6 +42,11 @@ def _days_ahead(site: Site, when: date) -> int:
     return 0
 
 
+def is_across_the_date_line(site: Site) -> bool:
+    """Tell whether the site's calendar now differs from that of its longitude."""
+    return _days_ahead(site, date.max) != 0
+
+
 def civil_date(day: int, site: Site) -> date:
     """The calendar's date at `site` at the noon of a `sun.solar_day`."""
     by_longitude = _EPOCH + timedelta(days=int(day))

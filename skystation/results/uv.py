@@ -9,7 +9,7 @@ from sqlalchemy import Connection, Double, Text
 from skystation.arrays import Floats, Times
 from skystation.config.station import Config
 from skystation.processing import uv
-from skystation.processing.civil_date import civil_date
+from skystation.processing.civil_date import civil_date, is_across_the_date_line
 from skystation.processing.quality.flags import at_fault
 from skystation.processing.shadow_band import site_factor
 from skystation.processing.statistics import Series
@@ -82,7 +82,10 @@ class UvDoses(DailyResult):
 
     def settings(self, config: Config) -> dict[str, Any]:
         used = {"max_pause", "shadow_band_coefficients", "extraterrestrial"}
-        return config.uv.model_dump(mode="json", include=used)
+        settings = config.uv.model_dump(mode="json", include=used)
+        if is_across_the_date_line(config.site):  # Rows that lack this were dated by the longitude alone.
+            settings["the date line"] = "local"
+        return settings
 
     def days(self, minutes: StoredMinutes, config: Config) -> Iterator[tuple[Channel, int, dict[str, Any]]]:
         for channel in minutes.measuring(*ERYTHEMAL):

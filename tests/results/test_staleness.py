@@ -13,6 +13,7 @@ from skystation import results, times
 from skystation.config.connect import open_database
 from skystation.config.load import load_config
 from skystation.errors import StaleResultWarning
+from skystation.processing import civil_date
 from skystation.results.job import OpenStation
 from skystation.storage import jobs
 from skystation.storage.notes import Note, add_note
@@ -21,8 +22,9 @@ from skystation.workers.runner import work_off
 from tests.irradiance import JUNE, clear_sky, minutes, put
 from tests.queues import add
 from tests.recorded import NOON, record
+from tests.recorded import put as put_means
 from tests.stations import SITE, query
-from tests.web.rig import client, get
+from tests.web.rig import client, configure, filling, get
 
 VIEWS = (
     "minutes",
@@ -202,3 +204,23 @@ def test_the_routine_jobs_of_a_running_station_are_no_cause_for_warning(opened, 
     assert stale(tmp_path / "station.toml") == []
     add(opened, jobs.NewJob("uv", today - 3 * DAY, today - 2 * DAY))
     assert "jobs for this period are not done (1)" in stale(tmp_path / "station.toml")[0]
+
+
+@pytest.mark.parametrize(
+    ("longitude", "is_stale", "date"), [(-171.76, True, "2025-06-02"), (-170.7, False, "2025-06-01")]
+)
+def test_doses_dated_by_longitude_are_stale_in_samoa_but_not_in_american_samoa(
+    tmp_path, cli, monkeypatch, longitude, is_stale, date
+):
+    file = configure(tmp_path, latitude=-14.0, longitude=longitude)
+    noon = times.parse_time("2025-06-01T23:00Z")
+    with monkeypatch.context() as patch:
+        patch.setattr(civil_date, "_ACROSS_THE_DATE_LINE", ())
+        with filling(file) as opened:
+            put_means(opened, "roof", "uver_global", [noon, noon + MINUTE], [0.2, 0.21], interval=MINUTE)
+    for source in (file, tmp_path / "data" / "station.db"):
+        assert ("date line" in warned_by(source, "sql", "SELECT date FROM uv_days")) == is_stale
+    assert len(stale(file)) == is_stale
+    follow_the_advice(cli, file)
+    with open_database(load_config(file)) as database:
+        assert query(database, "SELECT date FROM uv_days") == [(date,)]
