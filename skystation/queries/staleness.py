@@ -45,19 +45,16 @@ def stale_results(
     `channels` are those whose calibrations matter, where the caller knows them. With `routine`, the jobs that a
     running station always has waiting for the present day count too.
     """
-    return outdated_results(scope, kinds, channels) + _unfinished_work(scope, _with_inputs(kinds), routine)
-
-
-def outdated_results(
-    scope: Scope, kinds: Collection[str] | None = None, channels: Sequence[Channel] | None = None
-) -> list[str]:
-    """`stale_results` without the warnings of unfinished jobs."""
     concerned = _with_inputs(kinds)
     warnings = []
     if any(result.records == "readings" for result in concerned):
         warnings += _recalibrated(scope, kinds, channels)
-    if (config := scope.config or recorded_config(scope.connection)) is None:
-        return warnings
+    if config := scope.config or recorded_config(scope.connection):
+        warnings += _made_otherwise(scope, concerned, config)
+    return warnings + _unfinished_work(scope, concerned, routine)
+
+
+def _made_otherwise(scope: Scope, concerned: Sequence[Result], config: Config) -> Iterator[str]:
     # Results that are out of date for one reason, and have one cure, share a warning.
     groups: dict[tuple[str, str, str], list[tuple[Result, Outdated]]] = defaultdict(list)
     for result in concerned:
@@ -73,8 +70,7 @@ def outdated_results(
         # On a station that has really moved, the old results are the right ones.
         condition = "if that was a mistake, " if reason == OTHER_SITE else ""
         effect = "removes them" if reason == _TURNED_OFF else "brings them up to date"
-        warnings.append(f"{_listed(titles)} {reason}: {condition}`{days} --only {records}` {effect}{proviso}")
-    return warnings
+        yield f"{_listed(titles)} {reason}: {condition}`{days} --only {records}` {effect}{proviso}"
 
 
 def reprocess_hint(start: int, stop: int) -> str:

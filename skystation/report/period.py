@@ -14,10 +14,11 @@ from skystation.config.station import Config
 from skystation.processing.civil_date import civil_date
 from skystation.processing.quality.flags import at_fault
 from skystation.processing.sun import solar_midnight
-from skystation.queries.core import days, logs, measurements, sky_types
+from skystation.queries.core import days, measurements, sky_types
 from skystation.queries.core.rows import joined
 from skystation.queries.core.skies import count_skies
 from skystation.queries.core.sky_types import Source
+from skystation.queries.provenance import unfinished_jobs
 from skystation.queries.scope import Scope
 from skystation.report import formatting
 from skystation.report.blocks import Remark
@@ -54,7 +55,6 @@ class ReportPeriod:
         self.measured = measurements.measured_channels(scope)
         self.sky_counts = count_skies(scope)
         self.cameras = {count.instrument for count in self.sky_counts if count.device == "camera"}
-        self.backlog = logs.backlog(scope)
         self._fits: dict[Source, sky_types.TypeFits] = {}
 
     @cached_property
@@ -135,7 +135,7 @@ class ReportPeriod:
         """Say why a section is empty. That may be an unfinished job, of one of the `kinds` that fill it."""
         if self.extent is None:
             why = "the period has no records"
-        elif any(kind in kinds for kind, _ in self.backlog):
+        elif unfinished_jobs(self.scope, kinds):
             why = "the work that makes these results is unfinished; see the summary"
         return Remark(f"No data: {why}.", "missing")
 

@@ -75,7 +75,7 @@ def test_an_empty_section_says_why(tmp_path, report):
 def test_unfinished_work_is_not_taken_for_no_data(tmp_path, report):
     scan = Scan("scanner", NOON, NOON + 1, [1000.0] * 145, None)
     shown, err = report(station(tmp_path, records=[scan], minutes={"ghi": 500.0}, work=False))
-    assert "2 jobs for this period (minutes, scans) are still to be done" in err
+    assert "jobs for this period are not done (2)" in err
     assert "unfinished" in shown.sections["records"] and "unfinished" in shown.sections["sky-types"]
     assert "Not counted: 1 scan with no results" in shown.sections["records"]
 

@@ -1,13 +1,12 @@
 """The event log, the log book, and the work that is still to do."""
 
-from collections import Counter
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
 from skystation.queries.scope import Names, Scope, among, as_list, chosen
 from skystation.storage import notes as log_book
-from skystation.storage.schema.core import event_log, jobs
+from skystation.storage.schema.core import event_log
 
 
 class LoggedEvent(NamedTuple):
@@ -46,16 +45,6 @@ def read_events(scope: Scope, limit: int, level: Names = None) -> list[LoggedEve
 def read_notes(scope: Scope) -> list[log_book.Note]:
     """The notes that stand and touch the period, oldest first."""
     return list(log_book.read_notes(scope.connection, scope.start, scope.stop).values())
-
-
-def backlog(scope: Scope) -> Counter[tuple[str, bool]]:
-    """The number of unfinished jobs that touch the period, by kind and by whether they were given up."""
-    query = sa.select(jobs.c.kind, jobs.c.state, sa.func.count()).group_by(jobs.c.kind, jobs.c.state)
-    query = query.where(jobs.c.start < scope.stop, jobs.c.stop > scope.start)
-    found: Counter[tuple[str, bool]] = Counter()
-    for kind, state, count in scope.connection.execute(query):
-        found[kind, state == "failed"] += count
-    return found
 
 
 def rows_in_view(scope: Scope, view: str) -> int:

@@ -7,7 +7,7 @@ from skystation import __version__, times
 from skystation.queries import results
 from skystation.queries.core import days, logs
 from skystation.queries.scope import Scope
-from skystation.queries.staleness import outdated_results
+from skystation.queries.staleness import stale_results
 from skystation.report import formatting
 from skystation.report.blocks import Cell, Facts, Remark, ReportBlock, ReportTable, TableColumn
 from skystation.report.period import ReportPeriod
@@ -58,20 +58,8 @@ def summary(period: ReportPeriod) -> Iterator[ReportBlock]:
 
 
 def _cautions(period: ReportPeriod) -> Iterator[Remark]:
-    for warning in outdated_results(period.scope):
+    for warning in stale_results(period.scope, routine=True):
         yield Remark(f"{warning[0].upper()}{warning[1:]}.".replace(" `", " “").replace("`", "”"), "caution")
-    cures = {
-        False: "still to be done. A running station catches up within about half an hour",
-        True: "given up. “skystation status” tells why",
-    }
-    for given_up, cure in cures.items():
-        if kinds := {kind: count for (kind, failed), count in period.backlog.items() if failed == given_up}:
-            total = sum(kinds.values())
-            yield Remark(
-                f"Some results may be incomplete: {formatting.counted(total, 'job')} for this period "
-                f"({', '.join(sorted(kinds))}) {'is' if total == 1 else 'are'} {cure}.",
-                "caution",
-            )
     checks = results.read(period.scope, "clock-checks")
     if midnights := sorted(set(checks.time[checks.minutes_ahead != 0].tolist())):
         first, last = (days.date_at(period.config.site, time) for time in (midnights[0], midnights[-1]))
