@@ -7,11 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from skystation import results
 from skystation.queries.scope import Names, Scope, chosen
-from skystation.results import clear_hours as hours
-from skystation.results import tilt
 from skystation.results.by_channel import DailyResult
-from skystation.results.clear_hours import ClearDayRows, ClearHourRows
-from skystation.results.tilt import TiltRows
+from skystation.results.clear_hours import ClearHourRows, read_clear_days
+from skystation.results.tilt import BANDS, read_tilted
 from skystation.results.uv import UvDayRows
 
 if TYPE_CHECKING:
@@ -23,26 +21,16 @@ def read(scope: Scope, table: str, instrument: Names = None) -> Any:
     return results.load_table(table).read(scope, scope.instruments(instrument))
 
 
-def read_uv_days(scope: Scope, instrument: Names = None) -> UvDayRows:
+def read_uv_days(scope: Scope) -> UvDayRows:
     """Each solar day's dose on each plane."""
-    rows: UvDayRows = read(scope, "uv-days", instrument)
+    rows: UvDayRows = read(scope, "uv-days")
     return rows
 
 
-def read_clear_hours(scope: Scope, instrument: Names = None) -> ClearHourRows:
+def read_clear_hours(scope: Scope) -> ClearHourRows:
     """The hours that start in the period, each with its day's curve."""
-    rows: ClearHourRows = read(scope, "clear-hours", instrument)
+    rows: ClearHourRows = read(scope, "clear-hours")
     return rows
-
-
-def read_clear_days(scope: Scope, instrument: Names = None) -> ClearDayRows:
-    """Each solar day's curve, and its numbers of hours."""
-    return hours.read_clear_days(scope, scope.instruments(instrument))
-
-
-def read_tilted(scope: Scope, instrument: Names = None, band: Names = None) -> TiltRows:
-    """Five-minute means on each plane, measured and modelled."""
-    return tilt.read_tilted(scope, scope.instruments(instrument), chosen(band, tilt.BANDS, "band"))
 
 
 def as_frame(scope: Scope, rows: Any, *, daily: bool = False) -> "pd.DataFrame":
@@ -71,8 +59,8 @@ def clear_hours(scope: Scope, instrument: Names = None) -> "pd.DataFrame":
 
 
 def clear_days(scope: Scope, instrument: Names = None) -> "pd.DataFrame":
-    return as_frame(scope, read_clear_days(scope, instrument), daily=True)
+    return as_frame(scope, read_clear_days(scope, scope.instruments(instrument)), daily=True)
 
 
 def tilted(scope: Scope, instrument: Names = None, band: Names = None) -> "pd.DataFrame":
-    return as_frame(scope, read_tilted(scope, instrument, band))
+    return as_frame(scope, read_tilted(scope, scope.instruments(instrument), chosen(band, BANDS, "band")))

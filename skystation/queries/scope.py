@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 #: One name, several, or None for all.
 Names = str | Sequence[str] | None
+#: The cached properties of a `Scope` that need not be read again for another period.
+_OF_ANY_PERIOD = ("site", "channels", "book")
 
 
 def as_list(names: Names) -> list[str]:
@@ -87,7 +89,9 @@ class Scope:
 
     def during(self, start: int = times.BEGINNING, stop: int = times.END) -> "Scope":
         """The same snapshot in another period, by default the whole record."""
-        return replace(self, start=start, stop=stop)
+        other = replace(self, start=start, stop=stop)
+        vars(other).update({name: value for name, value in vars(self).items() if name in _OF_ANY_PERIOD})
+        return other
 
     def by_noon(self) -> "Scope":
         """The scope for rows that are dated by a solar midnight. A day belongs to the period that holds its noon."""

@@ -16,7 +16,7 @@ from skystation.records import NOT_AVERAGED, Flag
 TESTS = {name.lower(): check.value for name, check in Check.__members__.items()} | {
     name.lower(): flag.value << SAMPLE_SHIFT for name, flag in Flag.__members__.items() if flag & NOT_AVERAGED
 }
-_OUTCOMES = ("passed", "failed", "untested")
+_OUTCOMES = pd.CategoricalDtype(["passed", "failed", "untested"])
 
 
 def words(bits: ArrayLike, spell: Callable[[int], str]) -> Any:
@@ -31,7 +31,9 @@ def spelt(bits: int) -> str:
 
 
 def _outcomes(failed: NDArray[np.bool_], passed: NDArray[np.bool_], known: ArrayLike) -> pd.Categorical:
-    return pd.Categorical.from_codes(np.where(known, np.select([failed, passed], [1, 0], 2), -1), _OUTCOMES)
+    return pd.Categorical.from_codes(
+        np.where(known, np.select([failed, passed], [1, 0], 2), -1), dtype=_OUTCOMES
+    )
 
 
 def value_columns(

@@ -13,6 +13,7 @@ from skystation import results
 from skystation.config.station import Config
 from skystation.results.job import Job, NewJob, OpenStation, Outcome, Replace
 from skystation.storage.calibrations import CalibrationHistory
+from skystation.storage.channels import Channel
 from skystation.storage.samples import next_time
 
 OTHER_SITE = "were made for another site"
@@ -35,6 +36,9 @@ class Snapshot(Protocol):
 
     @property
     def book(self) -> CalibrationHistory: ...
+
+    @property
+    def channels(self) -> Sequence[Channel]: ...
 
 
 class Method(NamedTuple):

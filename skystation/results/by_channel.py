@@ -14,7 +14,7 @@ from skystation.results.base import Change, Method, Outdated, Result, Snapshot, 
 from skystation.results.columns import build_rows, columns_of, fetch
 from skystation.results.job import Job, NewJob, OpenStation, Outcome, Replace
 from skystation.results.stored_minutes import StoredMinutes
-from skystation.storage.channels import Channel, read_channels
+from skystation.storage.channels import Channel
 from skystation.storage.samples import next_time
 from skystation.storage.schema.irradiance import irradiance_methods
 from skystation.storage.sky_records import span_of
@@ -84,7 +84,7 @@ class ChannelResult(Result):
         )
 
     def read(self, period: Snapshot, instruments: Sequence[str] = ()) -> Any:
-        return read_rows(period.connection, self.Rows, self.tables[0], self.query(period), instruments)
+        return read_rows(period, self.Rows, self.tables[0], self.query(period), instruments)
 
     def uses(self, period: Snapshot) -> list[Use]:
         return self._uses(period, self.tables[0], self._stored_methods(period.connection))
@@ -182,10 +182,10 @@ def register(connection: Connection, method: Method, outcome: Outcome) -> int:
 
 
 def read_rows(
-    connection: Connection, rows: type, table: sa.Table, query: sa.Select[Any], instruments: Sequence[str]
+    period: Snapshot, rows: type, table: sa.Table, query: sa.Select[Any], instruments: Sequence[str]
 ) -> Any:
     """A query of a result's `table` as an instance of `rows`, for these instruments or for all."""
-    channels = list(read_channels(connection).values())
+    channels = period.channels
     if instruments:
         query = query.where(table.c.channel.in_([c.id for c in channels if c.instrument in instruments]))
-    return build_rows(rows, fetch(connection, query.order_by(*table.primary_key)), channels)
+    return build_rows(rows, fetch(period.connection, query.order_by(*table.primary_key)), channels)

@@ -124,7 +124,7 @@ def read_clear_days(period: Snapshot, instruments: Sequence[str] = ()) -> ClearD
         judged.where(hour.clear != 0).scalar_subquery().label("clear_hours"),
     )
     query = query.where(by_noon(clear_day_results, period))
-    rows: ClearDayRows = read_rows(period.connection, ClearDayRows, clear_day_results, query, instruments)
+    rows: ClearDayRows = read_rows(period, ClearDayRows, clear_day_results, query, instruments)
     return rows
 
 

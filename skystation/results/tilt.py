@@ -22,7 +22,7 @@ from skystation.results.columns import Degrees, Ids, Irradiances, Keys, Shown, T
 from skystation.results.job import Job, OpenStation, Outcome, Replace
 from skystation.results.stored_minutes import Arrays, StoredMinutes, joined, rows_where
 from skystation.results.uv import CorrectedMinutes
-from skystation.storage.channels import Channel, read_channels
+from skystation.storage.channels import Channel
 from skystation.storage.schema.irradiance import required, result_table
 from skystation.storage.sky_records import span_of
 from skystation.times import DAY, HOUR, MINUTE
@@ -118,7 +118,7 @@ def read_tilted(
     """The period's rows, of these instruments and `BANDS` or of all, that meet any further `conditions`."""
     channels = [
         channel
-        for channel in read_channels(period.connection).values()
+        for channel in period.channels
         if (not instruments or channel.instrument in instruments) and band_of(channel) in (bands or BANDS)
     ]
     numbers = [channel.id for channel in channels]
