@@ -119,7 +119,7 @@ def command(
     lens: options.Lens = None,
     field: options.FieldOfView = None,
     vignetting: options.Vignetting = None,
-    response: options.Response = None,
+    response: options.ResponseOption = None,
 ) -> None:
     """Find a camera's centre, radius, north and handedness from the sun's track in ordinary frames.
 

@@ -14,7 +14,9 @@ def _option(name: str, metavar: str | None, text: str) -> Any:
     return typer.Option(name, metavar=metavar, help=text, rich_help_panel="The camera", show_default=False)
 
 
-Circle = Annotated[str | None, _option("--circle", "X,Y,R", "The horizon, in pixels from the top left.")]
+CircleOption = Annotated[
+    str | None, _option("--circle", "X,Y,R", "The horizon, in pixels from the top left.")
+]
 Lens = Annotated[
     str | None,
     _option(
@@ -31,7 +33,7 @@ FieldOfView = Annotated[
 Vignetting = Annotated[
     Path | None, _option("--vignetting", "FILE", "Rows of angle and share of light passed.")
 ]
-Response = Annotated[Path | None, _option("--response", "FILE", "A .rsp file for JPEG frames.")]
+ResponseOption = Annotated[Path | None, _option("--response", "FILE", "A .rsp file for JPEG frames.")]
 Aperture = Annotated[
     float | None, _option("--aperture", "N", "The f-number, in place of any that the frames record.")
 ]
@@ -43,7 +45,7 @@ Horizon = Annotated[
     str | None, _option("--horizon", "DEG", "Mask below this elevation, or a file of azimuth and elevation.")
 ]
 Ring = Annotated[float | None, _option("--ring", "DEG", "Mask a shadow ring of this width.")]
-Sun = Annotated[
+SunOption = Annotated[
     str | None, typer.Option("--sun", metavar="AZIMUTH,ELEVATION", help="The sun, in place of time and site.")
 ]
 

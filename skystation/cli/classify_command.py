@@ -9,9 +9,9 @@ from typing import Annotated, Literal
 
 import typer
 
-from skystation.cli.camera_options import Sun, sun_option
+from skystation.cli.camera_options import SunOption, sun_option
 from skystation.cli.file_options import MOMENT, SITE, file_options, print_notes
-from skystation.cli.scanner_options import AzimuthOrigin, Direction, layout_option
+from skystation.cli.scanner_options import AzimuthOrigin, DirectionOption, layout_option
 from skystation.errors import InputError
 from skystation.formats.csv_out import write_csv
 from skystation.formats.hints import Hints
@@ -36,7 +36,7 @@ def command(
             help="robust, nl, rgi, rzl, or rmse for pictures. Default: all that apply.",
         ),
     ] = None,
-    sun: Sun = None,
+    sun: SunOption = None,
     reduction: Annotated[
         Literal["kobav", "computed"],
         typer.Option(help="For rgi: Kobav's table of 36 to 15, or one computed for the sun's elevation."),
@@ -54,7 +54,7 @@ def command(
         ),
     ] = None,
     azimuth_origin: AzimuthOrigin = 180,
-    direction: Direction = "clockwise",
+    direction: DirectionOption = "clockwise",
 ) -> None:
     """Find the CIE standard sky type of scans and fisheye pictures, and print CSV.
 

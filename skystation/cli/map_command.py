@@ -7,7 +7,7 @@ import typer
 
 from skystation.cli import camera_options as options
 from skystation.cli.file_options import MOMENT, SITE, file_options, print_notes
-from skystation.cli.scanner_options import AzimuthOrigin, Direction, layout_option
+from skystation.cli.scanner_options import AzimuthOrigin, DirectionOption, layout_option
 from skystation.files import write_atomic
 from skystation.formats.hints import Hints
 
@@ -22,7 +22,7 @@ def command(
         Path, typer.Option("--output", "-o", metavar="FILE", help="A .png, .svg or .pdf file.")
     ],
     hints: Hints,
-    sun: options.Sun = None,
+    sun: options.SunOption = None,
     sky_type: Annotated[
         int | None,
         typer.Option("--type", metavar="N", min=1, max=15, help="Show this CIE type, not the best."),
@@ -36,7 +36,7 @@ def command(
     patches: Annotated[
         bool, typer.Option("--patches", help="Draw a picture as a scanner's patches.")
     ] = False,
-    circle: options.Circle = None,
+    circle: options.CircleOption = None,
     lens: options.Lens = None,
     north: options.North = None,
     mirror: options.Mirror = False,
@@ -44,7 +44,7 @@ def command(
     horizon: options.Horizon = None,
     ring: options.Ring = None,
     azimuth_origin: AzimuthOrigin = 180,
-    direction: Direction = "clockwise",
+    direction: DirectionOption = "clockwise",
 ) -> None:
     """Draw a sky in 16 bands, relative to its zenith, beside the CIE standard sky that fits it.
 

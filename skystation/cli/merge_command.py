@@ -65,14 +65,14 @@ def command(
     keep_clipped: Annotated[
         bool, typer.Option("--keep-clipped", help="Write a lower bound, not black, where every frame clips.")
     ] = False,
-    sun: options.Sun = None,
-    circle: options.Circle = None,
+    sun: options.SunOption = None,
+    circle: options.CircleOption = None,
     lens: options.Lens = None,
     north: options.North = None,
     mirror: options.Mirror = False,
     field: options.FieldOfView = None,
     vignetting: options.Vignetting = None,
-    response: options.Response = None,
+    response: options.ResponseOption = None,
     aperture: options.Aperture = None,
     saturation: options.Saturation = None,
     scale: options.Scale = None,

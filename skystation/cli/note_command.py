@@ -13,7 +13,7 @@ from skystation.cli.progress import progress_bar, say
 
 if TYPE_CHECKING:
     from skystation.results.job import OpenStation
-    from skystation.storage.notes import Kind, Note
+    from skystation.storage.notes import Note, NoteKind
 
 command = typer.Typer(
     no_args_is_help=True,
@@ -36,19 +36,19 @@ Began = Annotated[
 ]
 Author = Annotated[str | None, typer.Option(metavar="NAME", help="By default your login name.")]
 Number = Annotated[int, typer.Argument(help="The note's id.")]
-Process = Annotated[
+ProcessOption = Annotated[
     bool,
     typer.Option("--process/--no-process", help="Flag the data now, or leave it to the daemon's workers."),
 ]
 
-_MOMENTS: dict["Kind", tuple[str, str]] = {
+_MOMENTS: dict["NoteKind", tuple[str, str]] = {
     "cleaning": ("a cleaning", '"all domes"'),
     "levelling": ("a levelling", '"0.4° low to the west" --instrument global'),
     "remark": ("anything else", '"crane on the next roof" --start 2026-03-01 --end 2026-03-08'),
 }
 
 
-def _add_command(kind: "Kind", what: str, example: str) -> None:
+def _add_command(kind: "NoteKind", what: str, example: str) -> None:
     @command.command(
         kind, help=f"Record {what}. It flags no data.\n\nExample: skystation note {kind} {example}"
     )
@@ -76,7 +76,7 @@ def bad(
         str | None, typer.Option(metavar="TIME", help="Up to this time. By default until `note close`.")
     ] = None,
     author: Author = None,
-    process: Process = True,
+    process: ProcessOption = True,
     config: ConfigFile = DEFAULT_CONFIG,
 ) -> None:
     """Record a bad period. Its values, scans and pictures fail the test `log_book`, and are kept.
@@ -90,7 +90,7 @@ def bad(
 def close(
     number: Number,
     end: Annotated[str | None, typer.Option(metavar="TIME", help="When it ended. By default now.")] = None,
-    process: Process = True,
+    process: ProcessOption = True,
     config: ConfigFile = DEFAULT_CONFIG,
 ) -> None:
     """End a bad period that was left open.
@@ -108,7 +108,7 @@ def close(
 
 
 @command.command("withdraw")
-def withdraw(number: Number, process: Process = True, config: ConfigFile = DEFAULT_CONFIG) -> None:
+def withdraw(number: Number, process: ProcessOption = True, config: ConfigFile = DEFAULT_CONFIG) -> None:
     """Take back a note that was a mistake. A bad period's data are judged again.
 
     Example: skystation note withdraw 7
@@ -149,7 +149,7 @@ def list_notes(
 
 def _add(
     config: Path,
-    kind: "Kind",
+    kind: "NoteKind",
     text: str,
     instruments: list[str] | None,
     start: str | None,

@@ -12,7 +12,7 @@ _PANEL = "Numbered patches (EKO files, and columns p1 to p145)"
 AzimuthOrigin = Annotated[
     float, typer.Option(min=0, max=360, metavar="DEG", help="Azimuth of patch 1.", rich_help_panel=_PANEL)
 ]
-Direction = Annotated[
+DirectionOption = Annotated[
     Literal["clockwise", "counterclockwise"],
     typer.Option(help="How the lowest ring runs on the compass.", rich_help_panel=_PANEL),
 ]

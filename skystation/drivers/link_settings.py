@@ -45,7 +45,7 @@ class LinkSettings(Settings):
     stopbits: Literal[1, 2] = 1
     flow_control: Literal["none", "xon-xoff", "rts-cts"] = "none"
     #: Who turns the RS-485 transceiver round: itself, or the kernel through RTS.
-    rs485: ports.Direction = "auto"
+    rs485: ports.Rs485Direction = "auto"
     #: How long the line is left quiet before each request to this instrument, and after each of its replies.
     pause: Delay = duration("0ms")
     #: The wait for a reply, on top of the time that its bytes take on the line.

@@ -17,7 +17,7 @@ _STABLE = Path("/dev/serial")
 _KEEP_ALIVE = {"TCP_KEEPIDLE": 5, "TCP_KEEPINTVL": 5, "TCP_KEEPCNT": 3, "TCP_USER_TIMEOUT": 20_000}
 
 #: The level of RTS while an RS-485 transceiver is to send; "auto" for one that turns round by itself.
-Direction = Literal["auto", "rts-high", "rts-low"]
+Rs485Direction = Literal["auto", "rts-high", "rts-low"]
 
 
 class SettingsRefused(Disconnected):

@@ -10,7 +10,7 @@ import serial
 from serial.rs485 import RS485Settings
 
 from skystation.drivers.base import Disconnected
-from skystation.drivers.ports import Direction, Port, SettingsRefused, why_unusable
+from skystation.drivers.ports import Port, Rs485Direction, SettingsRefused, why_unusable
 
 
 class _SerialPort(serial.Serial):
@@ -30,7 +30,7 @@ def open_serial(
     parity: str,
     stopbits: int,
     flow: str,
-    direction: Direction = "auto",
+    direction: Rs485Direction = "auto",
 ) -> Port:
     """Open a serial port for this process alone."""
     try:
@@ -67,7 +67,7 @@ def has_parity(path: str) -> bool:
         return bool(termios.tcgetattr(port.fileno())[2] & termios.PARENB)
 
 
-def _control_direction(port: serial.Serial, direction: Direction) -> None:
+def _control_direction(port: serial.Serial, direction: Rs485Direction) -> None:
     """Have the kernel switch RTS around each request. A program could not do it in time for the reply."""
     high = direction == "rts-high"
     try:

@@ -9,20 +9,20 @@ from typing import Any, ParamSpec, Protocol, TypeVar, cast, overload
 from skystation.model import Site
 
 Arguments = ParamSpec("Arguments")
-Result = TypeVar("Result", covariant=True)
+Returned = TypeVar("Returned", covariant=True)
 
 
 class _PandasObject(Protocol):
     def to_numpy(self) -> Any: ...
 
 
-class PandasAware(Protocol[Arguments, Result]):
+class PandasAware(Protocol[Arguments, Returned]):
     """How a type checker sees a decorated function."""
 
     @overload
     def __call__(self, first: _PandasObject, /, *args: Any, **kwargs: Any) -> Any: ...
     @overload
-    def __call__(self, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result: ...
+    def __call__(self, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned: ...
 
 
 def _is_pandas_call(arguments: tuple[Any, ...]) -> bool:
@@ -39,14 +39,14 @@ def _is_pandas_call(arguments: tuple[Any, ...]) -> bool:
 
 def pandas_aware(
     table: Callable[[Any], Any] | None = None, *, shortest: int = 0, longest: int | None = None
-) -> Callable[[Callable[Arguments, Result]], PandasAware[Arguments, Result]]:
+) -> Callable[[Callable[Arguments, Returned]], PandasAware[Arguments, Returned]]:
     """Convert a function's pandas arguments by their annotations, and label its result. See `_frames.Call`.
 
     `table` turns a result that is not yet columns or rows into either. `shortest` and `longest` bound the interval
     of the measurements, in milliseconds.
     """
 
-    def decorate(function: Callable[Arguments, Result]) -> PandasAware[Arguments, Result]:
+    def decorate(function: Callable[Arguments, Returned]) -> PandasAware[Arguments, Returned]:
         @functools.wraps(function)
         def adapted(*args: Any, **kwargs: Any) -> Any:
             if not _is_pandas_call((*args, *kwargs.values())):
@@ -60,6 +60,6 @@ def pandas_aware(
             annotation = (table or function).__annotations__["return"]
             return call.labelled(table(result) if table else result, annotation)
 
-        return cast(PandasAware[Arguments, Result], adapted)
+        return cast(PandasAware[Arguments, Returned], adapted)
 
     return decorate

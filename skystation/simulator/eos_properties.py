@@ -6,6 +6,8 @@ from skystation.simulator.ptpip import numbers
 
 
 class Property(IntEnum):
+    """The settings and states of a simulated EOS camera, by their codes in Canon's extension of PTP."""
+
     APERTURE = 0xD101
     SHUTTER = 0xD102
     ISO = 0xD103
@@ -24,8 +26,8 @@ class Property(IntEnum):
 
 
 #: The files of one exposure, each as its type, size and compression.
-Format = tuple[tuple[int, int, int], ...]
-Value = int | str | Format
+ImageFormat = tuple[tuple[int, int, int], ...]
+Value = int | str | ImageFormat
 
 #: Positions of the mode dial. Manual focus has the same code as the manual mode.
 PROGRAM = 0

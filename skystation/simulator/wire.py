@@ -29,6 +29,8 @@ from skystation.simulator.device import Device, Reply
 
 
 class Fault(enum.Enum):
+    """What a simulated wire can do to one reply."""
+
     #: The reply is lost.
     SILENCE = "silence"
     #: The reply is damaged, as `Device.garble` sees fit.

@@ -16,7 +16,7 @@ from skystation.storage.schema.core import brackets, channels, jobs, notes, samp
 from skystation.storage.schema.sky import sky_checks
 from skystation.storage.sky_records import span_of
 
-Kind = Literal["cleaning", "levelling", "bad", "remark"]
+NoteKind = Literal["cleaning", "levelling", "bad", "remark"]
 
 _SPAN_OF_A_JOB = 7 * times.DAY
 #: No scan or bracket takes longer.
@@ -29,7 +29,7 @@ class Note(NamedTuple):
     stop: int | None
     #: Empty for the whole station.
     instrument: str
-    kind: Kind
+    kind: NoteKind
     text: str
     author: str
 

@@ -155,7 +155,7 @@ async def get_download(
     start: TimeText,
     end: TimeText,
     table: downloads.Table = "measurements",
-    kind: Annotated[downloads.Format, Query(alias="format")] = "csv",
+    kind: Annotated[downloads.FileFormat, Query(alias="format")] = "csv",
 ) -> Response:
     """What `skystation export` writes, from `start` up to `end`, for at most 32 days."""
     return await backend.downloads.response(_time("start", start), _time("end", end), table, kind)

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     Table = str
 else:  # FastAPI refuses any other name, and lists these in the API's description.
     Table = Literal[tuple(TABLES)]
-Format = Literal["csv", "parquet", "nc"]
+FileFormat = Literal["csv", "parquet", "nc"]
 
 MEDIA = {"csv": "text/csv", "parquet": "application/vnd.apache.parquet", "nc": "application/x-netcdf"}
 LONGEST_SPAN = 32 * times.DAY
@@ -55,7 +55,7 @@ class Downloads:
         self._lane = Lane(threads=1, queue=MOST_FILES)  # also because the NetCDF library is not thread-safe
         self._files = 0
 
-    async def response(self, start: int, stop: int, table: Table, kind: Format) -> Response:
+    async def response(self, start: int, stop: int, table: Table, kind: FileFormat) -> Response:
         """The file of one table and period. Its warnings are in the header ``Skystation-Warnings``."""
         if stop <= start:
             raise InputError("end: it must be later than start")
@@ -84,7 +84,7 @@ class Downloads:
     def _release(self) -> None:
         self._files -= 1
 
-    def _write(self, request: ExportRequest, kind: Format) -> tuple[BinaryIO, list[str]]:
+    def _write(self, request: ExportRequest, kind: FileFormat) -> tuple[BinaryIO, list[str]]:
         """An open file that no longer has a name, so that nothing is left behind however the process ends."""
         # These load pandas, which the page does without until somebody downloads.
         from skystation.operations.exporting.write import export

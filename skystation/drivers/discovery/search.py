@@ -37,7 +37,7 @@ class PortSearch:
         units: Sequence[int],
         lines: Sequence[Line] = USUAL_LINES,
         *,
-        rs485: ports.Direction = "auto",
+        rs485: ports.Rs485Direction = "auto",
         tell: Callable[[str], None] = lambda line: None,
     ) -> None:
         #: As given, unless it turns out to need the other of ``tcp://`` and ``socket://``.

@@ -18,6 +18,8 @@ from skystation.simulator.wire import SerialWire, TcpWire
 
 
 class Replayed(NamedTuple):
+    """The outcome of `replay_trace`."""
+
     #: What ``skystation check`` makes of the recorded bytes today.
     finding: Finding
     #: The driver's requests that the trace has no answer to.

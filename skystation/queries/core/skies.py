@@ -14,9 +14,9 @@ from skystation.storage.schema.core import brackets, scans
 from skystation.storage.schema.sky import merges, sky_checks
 from skystation.storage.sky_records import in_period, span_of
 
-Device = Literal["scanner", "camera"]
+SkyDevice = Literal["scanner", "camera"]
 
-_TABLES: dict[Device, sa.Table] = {"scanner": scans, "camera": brackets}
+_TABLES: dict[SkyDevice, sa.Table] = {"scanner": scans, "camera": brackets}
 
 
 class TakenSky(NamedTuple):
@@ -24,7 +24,7 @@ class TakenSky(NamedTuple):
 
     time: int
     instrument: str
-    device: Device
+    device: SkyDevice
     stop: int
     flags: int
     #: What went wrong in merging a bracket.
@@ -36,7 +36,7 @@ class TakenSky(NamedTuple):
 class SkyCount(NamedTuple):
     """How many skies an instrument took, how many of them were checked, and how many failed."""
 
-    device: Device
+    device: SkyDevice
     instrument: str
     taken: int
     checked: int
