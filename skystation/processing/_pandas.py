@@ -47,19 +47,23 @@ def pandas_aware(
     """
 
     def decorate(function: Callable[Arguments, Returned]) -> PandasAware[Arguments, Returned]:
+        signature = inspect.signature(function)
+
         @functools.wraps(function)
         def adapted(*args: Any, **kwargs: Any) -> Any:
             if not _is_pandas_call((*args, *kwargs.values())):
                 return function(*args, **kwargs)
             from skystation.processing._frames import Call
 
-            call = Call(inspect.signature(function).bind(*args, **kwargs), shortest, longest)
+            call = Call(signature.bind(*args, **kwargs), shortest, longest)
             result = cast(Any, function)(**call.arguments)
             if call.keeps_records:
                 return result
             annotation = (table or function).__annotations__["return"]
             return call.labelled(table(result) if table else result, annotation)
 
+        # The annotation holds only for arrays, so `help` leaves it out. The docstring gives both forms.
+        vars(adapted)["__signature__"] = signature.replace(return_annotation=signature.empty)
         return cast(PandasAware[Arguments, Returned], adapted)
 
     return decorate
