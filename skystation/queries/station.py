@@ -1,6 +1,8 @@
 """The object that `skystation.open` returns."""
 
+import inspect
 import re
+import traceback
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -326,7 +328,13 @@ class Station:
 def _warn_if_stale(scope: Scope, *views: str, channels: Sequence[Channel] | None = None) -> None:
     if kinds := kinds_behind(*views):
         for message in stale_results(scope, kinds, channels):
-            warnings.warn(message, StaleResultWarning, stacklevel=3)
+            warnings.warn(message, StaleResultWarning, stacklevel=_callers_level())
+
+
+def _callers_level() -> int:
+    """The `stacklevel` of the first line outside this module. Python shows a warning only once for each line."""
+    frames = (frame for frame, _ in traceback.walk_stack(inspect.currentframe()))
+    return next(level for level, frame in enumerate(frames) if frame.f_globals is not globals())
 
 
 @contextmanager

@@ -224,3 +224,13 @@ def test_doses_dated_by_longitude_are_stale_in_samoa_but_not_in_american_samoa(
     follow_the_advice(cli, file)
     with open_database(load_config(file)) as database:
         assert query(database, "SELECT date FROM uv_days") == [(date,)]
+
+
+def test_a_warning_points_at_the_callers_line_so_that_each_line_gets_its_own(file):
+    edit(file, added="[qc]\nsolar_constant = 1365\n")
+    with skystation.open(file) as station, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("default", StaleResultWarning)
+        station.irradiance()
+        station.uv()
+        station.measurements()
+    assert [one.filename for one in caught] == [__file__] * 3
