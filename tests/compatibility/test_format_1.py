@@ -8,6 +8,7 @@ read from each database.
 
 import json
 import tarfile
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
@@ -19,6 +20,7 @@ from skystation.config.connect import open_database
 from skystation.config.load import load_config
 from skystation.daemon.clock import SteppedClock
 from skystation.daemon.station import Daemon
+from skystation.errors import StaleResultWarning
 from skystation.workers.runner import work_off
 from tests.compatibility.views import summary
 from tests.stations import query, write_station
@@ -45,11 +47,15 @@ def test_every_view_is_the_same_after_the_upgrade(old):
     assert summary(old / "station" / "data" / "station.db", like=before) == before
 
 
-@pytest.mark.parametrize("source", ["station/station.toml", "station/data/station.db", "backup"])
-@pytest.mark.filterwarnings("ignore:.*reprocess")
-def test_a_copy_is_read_without_being_upgraded(old, source):
+@pytest.mark.parametrize(
+    ("source", "jobs_wait"),
+    [("station/station.toml", True), ("station/data/station.db", True), ("backup", False)],
+)
+@pytest.mark.filterwarnings("error::skystation.errors.StaleResultWarning")
+def test_a_copy_is_read_without_being_upgraded(old, source, jobs_wait):
+    expected = pytest.warns(StaleResultWarning, match="are not done") if jobs_wait else nullcontext()
     files = {file: file.read_bytes() for file in old.rglob("station.db")}
-    with skystation.open(old / source) as station:
+    with skystation.open(old / source) as station, expected:
         assert station.irradiance().ghi.count() == 140 - 5  # Five minutes are in a bad period.
         assert len(station.uv_days()) == 4
         assert len(station.clear_hours()) == 2
