@@ -25,9 +25,8 @@ def read_calendar(station: ServedStation, year: int, month: int) -> Calendar:
         if (ends := scope.ends(days.RAW_TABLES)) is None:
             return reply
         first, last = (days.day_at(site, time) for time in ends)
-        if (
-            config.instruments
-        ):  # A station that should be recording has missed the days since its last record.
+        # A station that should be recording has missed the days since its last record.
+        if config.instruments:
             last = max(last, today)
         found = {
             day: read_completeness(scope, day) for day in range(max(opens, first), min(closes, last) + 1)
