@@ -80,6 +80,7 @@ class Database:
             yield connection
 
     def close(self) -> None:
+        """Close the connections. A later transaction connects anew."""
         self.engine.dispose()
 
     def __enter__(self) -> Self:

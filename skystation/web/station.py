@@ -32,6 +32,8 @@ class ServedStation:
         self._file = file.absolute()
         self._config = load_config(file)
         self._changed = self._file.stat().st_mtime_ns
+        #: Closed databases, by their place. One that is used again need not compile its queries again.
+        self._closed: dict[tuple[str | Path, str | None], list[Database]] = {}
 
     @property
     def config(self) -> Config:
@@ -48,11 +50,18 @@ class ServedStation:
     @contextmanager
     def database(self) -> Iterator[Database]:
         """Open the database afresh, so that the page finds one that has appeared, returned or been restored."""
-        with database_of(self.config, read_only=True, lock_wait=_LOCK_WAIT) as database:
+        config = self.config
+        closed = self._closed.setdefault((config.storage.location, config.storage.namespace), [])
+        try:
+            database = closed.pop()
+        except IndexError:
+            database = database_of(config, read_only=True, lock_wait=_LOCK_WAIT)
+        with database:
             if known_revision(database) is None:
                 raise NoData("the station has no data yet")
             require_current(database)
             yield database
+        closed.append(database)
 
     @contextmanager
     def read(self) -> Iterator[Scope]:

@@ -8,6 +8,7 @@ from skystation.records import Flag
 from skystation.storage.notes import Note, add_note, withdraw_note
 from skystation.times import DAY, HOUR, MINUTE, SECOND
 from skystation.web import day as day_module
+from skystation.web.station import ServedStation
 from skystation.workers.runner import work_off
 from tests.recorded import NOON, START, minutes, put, put_scans
 from tests.web.rig import configure, filling, get, pyranometer
@@ -170,3 +171,17 @@ def test_a_station_with_only_a_scanner_has_a_calendar(opened, tmp_path):
     assert (day["has_data"], day["skies"], day["completeness"]) == (True, 2, None)
     skies = get(tmp_path / "station.toml", "/api/days/2026-03-01")["skies"]
     assert {sky["reason"] for sky in skies} == {"it has not been classified yet"}
+
+
+def test_each_read_finds_the_database_that_is_there_now(tmp_path):
+    files = {name: configure(tmp_path / name) for name in ("first", "second")}
+    for name, file in files.items():
+        with filling(file) as opened:
+            put(opened, name, "ghi", [NOON], [500.0], interval=MINUTE)
+    served = ServedStation(files["first"])
+    with served.read() as scope:
+        assert [channel.instrument for channel in scope.channels] == ["first"]
+    (tmp_path / "first" / "data").rename(tmp_path / "old")
+    (tmp_path / "second" / "data").rename(tmp_path / "first" / "data")
+    with served.read() as scope:
+        assert [channel.instrument for channel in scope.channels] == ["second"]
