@@ -1,3 +1,4 @@
+import ctypes
 import gc
 import threading
 
@@ -12,6 +13,13 @@ from skystation.model import Site
 from skystation.simulator.sky import SimulatedSky
 from skystation.simulator.station import SimulatedStation, toml_text
 from tests.stations import eventually, query, write_station
+
+
+def _release_free_memory():
+    """The simulated camera renders its frames in this process, and glibc keeps what each of its threads has freed."""
+    gc.collect()
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
 
 
 def test_memory_and_open_files_stay_flat_over_a_simulated_month(tmp_path, long):
@@ -40,7 +48,7 @@ def test_memory_and_open_files_stay_flat_over_a_simulated_month(tmp_path, long):
                     station.wires["modbus"].replug()
                 daemon.step(step)
             eventually(lambda: not daemon.spool.waiting)
-            gc.collect()
+            _release_free_memory()
             daily.append(
                 {
                     "files": me.num_fds(),
