@@ -19,7 +19,7 @@ from skystation.errors import StorageError
 from skystation.files import sync
 from skystation.model import Site
 from skystation.records import ClockStep, Event, Signal
-from skystation.storage.bulk import upsert
+from skystation.storage.bulk import put_value
 from skystation.storage.calibrations import CalibrationHistory
 from skystation.storage.database import Database
 from skystation.storage.events import store_events
@@ -187,8 +187,8 @@ class Shipper:
                         last = batch
                 if entries:
                     storer(connection, last, entries)
-                _put(connection, spool_marks, run, mark)
-            _put(connection, station, "slots", slots)
+                put_value(connection, spool_marks, run, mark)
+            put_value(connection, station, "slots", slots)
 
     def _resolved(self, entry: Entry, slots: dict[str, int]) -> list[Entry]:
         """Work out the slots missed between runs. Only with all earlier batches stored is the last run's end known."""
@@ -251,10 +251,3 @@ class Shipper:
         if self._logged != (told := f"{event.time} {event.message}"):
             self._logged = told
             log_event(event)
-
-
-def _put(connection: Connection, table: sa.Table, key: str, value: object) -> None:
-    name, column = table.c.keys()
-    insert = upsert(connection, table)
-    replace = insert.on_conflict_do_update(index_elements=[name], set_={column: insert.excluded[column]})
-    connection.execute(replace, {name: key, column: value})

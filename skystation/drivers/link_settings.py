@@ -76,6 +76,10 @@ class LinkSettings(Settings):
         return ports.network_address(self.port)
 
     @property
+    def is_modbus_tcp(self) -> bool:
+        return self.address is not None and self.address.scheme == "tcp"
+
+    @property
     def bus(self) -> str:
         address = self.address
         return f"{address.host}:{address.port}" if address else os.path.realpath(self.port)

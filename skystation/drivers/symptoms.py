@@ -20,7 +20,7 @@ def silence(settings: LinkSettings, echoed: bool = False) -> str:
     came = "only the adapter's echo came" if echoed else "nothing came"
     if settings.address is None:
         return f"{came}; check power, wiring (try A and B swapped), unit address and line settings"
-    if settings.address.scheme == "tcp":
+    if settings.is_modbus_tcp:
         return (
             f'{came}; check power, wiring and unit address, or write "socket://" for a serial device server'
         )

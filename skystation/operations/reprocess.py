@@ -14,7 +14,7 @@ from skystation.operations.kipp_flags import Corrections, KippFlags
 from skystation.results import IMAGE_JOBS
 from skystation.results.job import OpenStation
 from skystation.storage import jobs
-from skystation.storage.bulk import upsert
+from skystation.storage.bulk import put_value
 from skystation.storage.jobs import NewJob
 from skystation.storage.recalibration import Changes, next_span, recalibrate
 from skystation.storage.schema import core
@@ -60,10 +60,7 @@ class _Request(NamedTuple):
         if position >= self.stop:
             connection.execute(station.delete().where(station.c.key == key))
         else:
-            insert = upsert(connection, station).values(key=key, value={"position": position})
-            connection.execute(
-                insert.on_conflict_do_update(index_elements=["key"], set_={"value": insert.excluded.value})
-            )
+            put_value(connection, station, key, {"position": position})
 
 
 def _unfinished(connection: Connection) -> dict[_Request, int]:

@@ -26,6 +26,14 @@ def upsert(connection: Connection, table: Table) -> postgresql.Insert | sqlite.I
     return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
 
 
+def put_value(connection: Connection, table: Table, key: str, value: object) -> None:
+    """Store `value` under `key` in a table of those two columns, in place of any that is there."""
+    name, column = table.c.keys()
+    insert = upsert(connection, table)
+    replace = insert.on_conflict_do_update(index_elements=[name], set_={column: insert.excluded[column]})
+    connection.execute(replace, {name: key, column: value})
+
+
 def insert_columns(
     connection: Connection, table: Table, columns: Columns, *, keep_existing: bool = False
 ) -> int:

@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 
 from skystation import times
 from skystation.records import Event
-from skystation.storage.bulk import upsert
+from skystation.storage.bulk import put_value
 from skystation.storage.calibrations import Calibration, CalibrationHistory
 from skystation.storage.events import store_events
 from skystation.storage.schema.core import calibration_log, event_log, notes, station
@@ -53,10 +53,7 @@ def track_serial_number(connection: Connection, connected: Event) -> None:
             connection, [Event(connected.time, "warning", connected.instrument, "replaced", message)]
         )
     value = {"serial_number": serial_number, "seen": connected.time, "swap": swap}
-    insert = upsert(connection, station).values(key=key, value=value)
-    connection.execute(
-        insert.on_conflict_do_update(index_elements=["key"], set_={"value": insert.excluded.value})
-    )
+    put_value(connection, station, key, value)
 
 
 def _from_events(connection: Connection, instrument: str) -> dict[str, Any]:

@@ -56,7 +56,7 @@ class Client:
         self._unit = unit
         self._step = step
         self._where = f"unit {unit} on {settings.port}"
-        self.is_modbus_tcp = settings.address is not None and settings.address.scheme == "tcp"
+        self.is_modbus_tcp = settings.is_modbus_tcp
         self._gateway: Gateway = link.known.setdefault("modbus gateway", Gateway())
         # Modbus TCP numbers its requests, but a gateway can put a new number on a late reply from its bus.
         self._backlog = link.backlogs["modbus", unit]

@@ -44,10 +44,6 @@ class ModbusSettings(LinkSettings):
     #: False for a driver that leaves most of a unit unread, so that several instruments may share one.
     has_unit_to_itself: ClassVar[bool] = True
 
-    @property
-    def is_modbus_tcp(self) -> bool:
-        return self.address is not None and self.address.scheme == "tcp"
-
     @model_validator(mode="after")
     def _addressable(self) -> Self:
         if not (self.is_modbus_tcp or 1 <= self.unit <= 247):
